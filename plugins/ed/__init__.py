@@ -1,0 +1,1 @@
+"""Finite-temperature exact diagonalisation with a fitted bath."""
