@@ -1,0 +1,52 @@
+"""Spin and orbital from the names that TRIQS users give their blocks."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+from ..errors import InputError
+
+_SPINS = {"up": 0, "u": 0, "↑": 0, "down": 1, "dn": 1, "do": 1, "dw": 1, "d": 1, "↓": 1}
+_MIXED = ("ud", "updn", "updown")
+
+
+def split_spin(name: str) -> tuple[int | None, str]:
+    """The spin in a name like "up", "dn_1" or "eg-down" (0 up, 1 down, None if absent), and the rest."""
+    words = re.findall(r"\d+|[^\W\d_]+|[↑↓]", name)
+    lowered = [word.lower() for word in words]
+    if any(word in _MIXED for word in lowered):
+        raise InputError(
+            f"The block {name!r} mixes both spins, as with spin-orbit coupling. "
+            "The method needs SU(2) symmetry, so spin-orbit input is not supported."
+        )
+    # The longest match wins: in "d_up" the "d" is a shell.
+    found = max(
+        (i for i, word in enumerate(lowered) if word in _SPINS), key=lambda i: len(words[i]), default=None
+    )
+    if found is None:
+        return None, name
+    return _SPINS[lowered[found]], "_".join(words[:found] + words[found + 1 :])
+
+
+def by_spin(names: Sequence[str]) -> list[list[str]]:
+    """The block names of each spin that is present, up first, both in the order of the orbitals.
+
+    Numbered blocks ("up_0", "up_1") go by their numbers. Others keep the order of the first spin.
+    """
+    parsed = {name: split_spin(name) for name in names}
+    if len(names) == 1:
+        return [list(names)]
+    if any(spin is None for spin, _ in parsed.values()):
+        raise InputError(
+            f"Cannot tell the spins from the block names {', '.join(names)}. "
+            "Name them like up, down or up_0, down_0, up_1, down_1."
+        )
+    spins = [{rest: name for name, (s, rest) in parsed.items() if s == spin} for spin in (0, 1)]
+    spins = [blocks for blocks in spins if blocks]
+    if spins[0].keys() != spins[-1].keys() or sum(map(len, spins)) != len(names):
+        raise InputError(f"The two spins do not have the same blocks: {', '.join(names)}.")
+    order = list(spins[0])
+    if all(rest.isdigit() for rest in order):
+        order.sort(key=int)
+    return [[blocks[rest] for rest in order] for blocks in spins]

@@ -1,0 +1,45 @@
+"""Import TRIQS on demand, under the names of version 3 or 4."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import os
+from importlib import import_module
+from importlib.util import find_spec
+from types import ModuleType
+
+from ..errors import MissingDependencyError
+
+
+def is_triqs(thing: object) -> bool:
+    """Whether this object's class, or one of its bases, belongs to TRIQS. Imports nothing."""
+    return any(kind.__module__.split(".")[0] == "triqs" for kind in type(thing).__mro__)
+
+
+def require(module: str, purpose: str, instead: str = "") -> ModuleType:
+    """Import a module of TRIQS or of a TRIQS application, or say how to get it."""
+    package = module.split(".")[0]
+    try:
+        with contextlib.redirect_stdout(io.StringIO()):  # TRIQS announces a serial run on import
+            return import_module(module)
+    except ImportError as error:
+        names = "triqs" if package == "triqs" else f"triqs {package.lower()}"
+        state = f"fails to import ({error})" if find_spec(package) else "is not installed"
+        raise MissingDependencyError(
+            f"{purpose} needs {'TRIQS' if package == 'triqs' else f'TRIQS and {package}'}, which {state}. "
+            f"Install it with `conda install -c conda-forge {names}` or load your cluster's TRIQS module; "
+            f"pip does not have it. {instead}".strip()
+        ) from error
+
+
+def gf_module(purpose: str) -> ModuleType:
+    """`triqs.gfs`, which before version 4 was `triqs.gf`. Both export the meshes too."""
+    require("triqs", purpose, "Without TRIQS, the same data are available as NumPy arrays.")
+    return require("triqs.gfs" if find_spec("triqs.gfs") else "triqs.gf", purpose)
+
+
+def join_mpi(size: int) -> None:
+    """Make TRIQS use MPI under launchers that it does not recognise by itself, such as `srun --mpi=pmix`."""
+    if size > 1:
+        os.environ.setdefault("TRIQS_FORCE_MPI_INIT", "1")
