@@ -110,7 +110,7 @@ def test_everything_equals_brute_force(beta, parts):
     for chi, operator in [(model.chi_c(M), charge), (model.chi_s(M), up - down)]:
         assert_allclose(chi, np.einsum("mcdba->mabcd", exact.bosonic(operator, operator, M)) / 2, atol=1e-8)
     pair = exact.c[0][:, None] @ exact.c[1]
-    assert_allclose(model.chi_pair(M), exact.bosonic(pair, pair.conj().swapaxes(-1, -2), M), atol=1e-8)
+    assert_allclose(model.chi_pp(M), exact.bosonic(pair, pair.conj().swapaxes(-1, -2), M), atol=1e-8)
 
 
 def test_without_interaction_the_susceptibilities_are_the_bubbles():
@@ -130,15 +130,13 @@ def test_without_interaction_the_susceptibilities_are_the_bubbles():
     assert_allclose(model.density, np.tensordot(expit(-beta * energy), residue, 1), atol=1e-11)
     assert_allclose(model.chi_c(M), bubble, atol=1e-9)
     assert_allclose(model.chi_s(M), bubble, atol=1e-9)
-    assert_allclose(model.chi_pair(M), pairs, atol=1e-9)
+    assert_allclose(model.chi_pp(M), pairs, atol=1e-9)
 
 
 @pytest.mark.parametrize("u", [1e-7, 4.0, 20.0, -6.0])
 @pytest.mark.parametrize("beta", [0.1, 5.0, 1000.0])
 def test_half_filled_atom(u, beta):
-    model = AndersonModel(
-        beta, np.array([[-u / 2]]), np.full((1,) * 4, u), Bath(np.zeros(0), np.zeros((1, 0)))
-    )
+    model = AndersonModel(beta, np.array([[-u / 2]]), np.full((1,) * 4, u), Bath(np.zeros(0), np.zeros((1, 0))))
     n = np.array([-2, 0, 5, 300])
     double = expit(-beta * u / 2) / 2
     assert_allclose(model.sigma(n).ravel(), u**2 / 4 / (1j * np.pi * (2 * n + 1) / beta), rtol=1e-6)
@@ -161,7 +159,7 @@ def test_sum_rules_with_a_large_bath():
     for chi, equal_time in [
         (model.chi_s, density - double),
         (model.chi_c, density + double - 2 * density**2),
-        (model.chi_pair, 0.5 - density + double),
+        (model.chi_pp, 0.5 - density + double),
     ]:
         values = chi(m).real.ravel()
         assert_allclose((values.sum() + 2 * values[-1] * 400**2 / 400.5) / beta, equal_time, atol=1e-6)

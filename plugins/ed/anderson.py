@@ -31,9 +31,7 @@ class AndersonModel:
         self._pairs = list(product(range(self._size), repeat=2))
 
         coupling = frame.conj().T @ bath.couplings
-        one_body = np.block(
-            [[frame.conj().T @ levels @ frame, coupling], [coupling.conj().T, np.diag(bath.energies)]]
-        )
+        one_body = np.block([[frame.conj().T @ levels @ frame, coupling], [coupling.conj().T, np.diag(bath.energies)]])
         rotated = _rotate(tensor, frame.conj().T, frame.conj().T, frame.T, frame.T)
         self._interaction = self._sum(rotated / 2, self._space.two_body)
         hamiltonian = self._sum(one_body, self._space.hop) + self._interaction
@@ -70,9 +68,7 @@ class AndersonModel:
         q = [operator @ self._interaction - self._interaction @ operator for operator in c]
         omega = (2 * np.asarray(n) + 1) * np.pi / self._beta
         k = -self._spectrum.grid.transform(self._spectrum.correlation(c + q), omega)
-        sigma = k[:, size:, size:] - k[:, size:, :size] @ np.linalg.solve(
-            k[:, :size, :size], k[:, :size, size:]
-        )
+        sigma = k[:, size:, size:] - k[:, size:, :size] @ np.linalg.solve(k[:, :size, :size], k[:, :size, size:])
         return self._frame @ sigma @ self._frame.conj().T
 
     def chi_c(self, m: ArrayLike) -> Array:
@@ -85,7 +81,7 @@ class AndersonModel:
         """The same with n↑ − n↓. At U = 0 both are −T Σ_ω G_ac(ω) G_db(ω + ν)."""
         return self._particle_hole(self._space.spin_tensor, m)
 
-    def chi_pair(self, m: ArrayLike) -> Array:
+    def chi_pp(self, m: ArrayLike) -> Array:
         """∫ dτ exp(iντ) <(c_a↑ c_b↓)(τ) c†_d↓ c†_c↑> as [m, a, b, c, d].
 
         At U = 0 it is T Σ_ω G_ac(ω) G_bd(ν − ω). Its part even in (a, b) is the singlet.

@@ -81,9 +81,7 @@ def fit_bath(
         return bath, target.error(bath)
     parts = []
     for orbital in frame.T:
-        scalar = _Target(
-            target.omega, (orbital.conj() @ target.delta @ orbital)[:, None, None], target.weight
-        )
+        scalar = _Target(target.omega, (orbital.conj() @ target.delta @ orbital)[:, None, None], target.weight)
         parts.append(_best_fit(scalar, sites_per_orbital, _sites_of(orbital, previous)))
     couplings = [np.outer(orbital, part.couplings) for orbital, part in zip(frame.T, parts, strict=True)]
     bath = Bath(np.concatenate([part.energies for part in parts]), np.hstack(couplings))
@@ -163,9 +161,7 @@ def _refine(target: _Target, start: Bath) -> Bath:
     misfit = _Misfit(target, start)
     x = misfit.start
     if np.linalg.norm(misfit.residual(x)) > _EXACT:
-        x, *_ = leastsq(
-            misfit.residual, x, Dfun=misfit.jacobian, full_output=True, ftol=1e-15, xtol=1e-12, maxfev=400
-        )
+        x, *_ = leastsq(misfit.residual, x, Dfun=misfit.jacobian, full_output=True, ftol=1e-15, xtol=1e-12, maxfev=400)
     return misfit.bath(x)
 
 

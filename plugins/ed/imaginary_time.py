@@ -23,9 +23,7 @@ class TimeGrid:
         x, weight = legendre.leggauss(_ORDER)
         self.tau = (self._centre[:, None] + self._radius[:, None] * x).ravel()
         order = np.arange(_ORDER)
-        self._to_legendre = (
-            (1j**order * (2 * order + 1))[:, None] * legendre.legvander(x, _ORDER - 1).T * weight
-        )
+        self._to_legendre = (1j**order * (2 * order + 1))[:, None] * legendre.legvander(x, _ORDER - 1).T * weight
 
     def transform(self, values: Array, frequencies: Array) -> Array:
         """∫ dτ exp(iωτ) f(τ), from f[τ, x, y] to [ω, x, y]."""

@@ -76,9 +76,7 @@ class Spectrum:
             result[:, present[:, None], present] += part + _lehmann_sum(rest, right.decay[:j], before[i:])
         return result
 
-    def _between_blocks(
-        self, operators: Sequence[Operator]
-    ) -> Iterator[tuple[_Block, _Block, Array, Operator]]:
+    def _between_blocks(self, operators: Sequence[Operator]) -> Iterator[tuple[_Block, _Block, Array, Operator]]:
         """Each pair of blocks that matters, the operators that join it, and their stacked matrices."""
         entries = sparse.vstack(operators, "csr").tocoo()
         which, row = np.divmod(entries.row, self._label.size)
