@@ -1,0 +1,107 @@
+"""The simplified parquet equations (paper, appendix A), and the self-energy that their vertex gives."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from triqs_edf.basis import Basis
+from triqs_edf.diagrams import bubble, exchange, pair_bubble
+from triqs_edf.errors import InputError
+from triqs_edf.linalg import Array, inv, largest_eigenvalue, one_plus
+from triqs_edf.model import Model
+
+# z_r = 1 + Σ_r′ WEIGHTS[r, r′] Tr[χ Φ_r′ χ] / Tr[χ Λ_r χ], for r and r′ in CHANNELS.
+# Φ_o is odd in its pair, so it drops out of these traces; its own z would be 0/0 and stays 1.
+CHANNELS = "cse"
+WEIGHTS = np.array([[-0.5, -1.5, 1.0], [-0.5, 0.5, -1.0], [0.5, -1.5, 0.0]])
+
+
+@dataclass(frozen=True)
+class Parquet:
+    """The solution: Φ_r as [bosonic node, pair, pair], and z_r."""
+
+    phi: dict[str, Array]
+    z: dict[str, float]
+    converged: bool
+
+
+def refuse_attraction(model: Model, label: str) -> None:
+    """Methods that drop the particle-particle ladder miss the leading fluctuation when U < 0."""
+    if np.einsum("aaaa->a", model.interaction.tensor).real.min() < 0:
+        raise InputError(
+            f"The {label} cannot treat a negative U: it leaves out the pairing fluctuations that then lead. "
+            "Use solver 'ipt', 'ed' or 'cthyb' with extension=None."
+        )
+
+
+def reducible(scaled: Array, chi: Array) -> tuple[Array, Array]:
+    """Φ = −zΛ χ (1 + zΛ χ)⁻¹ zΛ for `scaled` = zΛ, and the resolvent (1 + zΛ χ)⁻¹."""
+    product = scaled @ chi
+    resolvent = inv(one_plus(product.copy()))
+    return -product @ resolvent @ scaled, resolvent
+
+
+def solve_parquet(basis: Basis, bare: dict[str, Array], g: Array, start: dict[str, float] | None = None) -> Parquet:
+    """Find z_c, z_s and z_e by Newton's method, keeping every ladder below its instability."""
+    half = basis.boson.positive
+    chi_ph, chi_pp = bubble(basis, g, g), pair_bubble(basis, g)
+    chi = np.array([chi_ph[half], chi_ph[half], chi_pp[half]])  # [channel, ν ≥ 0, pair, pair]
+    vertex = np.array([bare[r] for r in CHANNELS])[:, None]
+    tr = _Trace(basis, chi)
+
+    norm = tr(vertex)
+    coupling = WEIGHTS * np.divide(1, norm, out=np.zeros(3), where=np.abs(norm) > 1e-300)[:, None]
+    ceiling = 1 / np.maximum(largest_eigenvalue(-vertex[:, 0] @ chi[:, 0]), 1e-300)
+    z = np.array([(start or {"s": 0.5}).get(r, 1.0) for r in CHANNELS])
+    z = np.where(z < 0.999 * ceiling, z, 0.9 * ceiling)
+
+    for _ in range(60):
+        phi, resolvent = reducible(z[:, None, None, None] * vertex, chi)
+        error = 1 + coupling @ tr(phi) - z
+        derivative = resolvent @ resolvent @ vertex - vertex  # dΦ/dz
+        step = np.linalg.solve(np.eye(3) - coupling * tr(derivative), error)
+        converged = bool((np.abs(step) < 1e-5 * np.minimum(1, ceiling - z)).all())
+        if converged:  # the last step is small enough to be taken to first order
+            z, phi = z + step, phi + step[:, None, None, None] * derivative
+            break
+        room = np.minimum(0.7 * np.where(step > 0, ceiling - z, z), 0.5)
+        z = z + step / max(1.0, (np.abs(step) / room).max())
+    return Parquet(
+        {r: basis.boson.complete(values) for r, values in zip(CHANNELS, phi, strict=True)},
+        dict(zip(CHANNELS, z.tolist(), strict=True)),
+        converged,
+    )
+
+
+def with_odd_channel(basis: Basis, bare: dict[str, Array], g: Array, parquet: Parquet) -> Parquet:
+    """Add Φ_o, which only the three-frequency vertex needs."""
+    phi_o = reducible(bare["o"], pair_bubble(basis, g))[0]
+    return Parquet({**parquet.phi, "o": phi_o}, {**parquet.z, "o": 1.0}, parquet.converged)
+
+
+class _Trace:
+    """Tr[χ X χ] = T Σ_ν Σ_a (χ X χ)_aa,aa for each channel, from ν ≥ 0."""
+
+    def __init__(self, basis: Basis, chi: Array) -> None:
+        diagonal = slice(None, None, round(chi.shape[-1] ** 0.5) + 1)
+        nodes = basis.boson
+        weights = nodes.total(np.eye(len(nodes)))[nodes.positive] * np.where(nodes.index[nodes.positive], 2, 1)
+        self._kernel = weights.real[:, None, None] * (chi[..., diagonal] @ chi[..., diagonal, :]).swapaxes(-1, -2)
+
+    def __call__(self, x: Array) -> Array:
+        return (self._kernel * x).sum(axis=(1, 2, 3)).real
+
+
+def correlation_self_energy(
+    basis: Basis, bare: dict[str, Array], phi: dict[str, Array], entering: Array, leaving: Array
+) -> Array:
+    """Σ^CR = Σ_ν V(ν) G(ω+ν), with V = ¼ (Λ_c + 2Φ_c) χ0 Λ_c + ¾ (Λ_s + 2Φ_s) χ0 Λ_s.
+
+    The factor 2 is the crossed particle-hole channel; the particle-particle channel is left out.
+    Two of the three inner lines enter the full vertex, and one leaves it.
+    """
+    chi0 = bubble(basis, entering, leaving)
+    v = 0.25 * (bare["c"] + 2 * phi["c"]) @ chi0 @ bare["c"] + 0.75 * (bare["s"] + 2 * phi["s"]) @ chi0 @ bare["s"]
+    return exchange(basis, v, entering)

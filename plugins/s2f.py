@@ -1,0 +1,59 @@
+"""S2F: the full vertex from a self-energy (paper, section IV A)."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from triqs_edf import ImpuritySolution, Model, SeparableVertex, VertexPlugin
+from triqs_edf.basis import hermitian
+from triqs_edf.linalg import Array, inv, mul
+from triqs_edf.memory import Sizes
+from triqs_edf.mixing import Anderson, packed, unpacked
+
+from .parquet import correlation_self_energy, refuse_attraction, solve_parquet, with_odd_channel
+
+
+class S2F(VertexPlugin):
+    """The separable vertex that gives back the self-energy, from any solver (Mizuno, Ochi and Kuroki)."""
+
+    form = SeparableVertex.form
+
+    def check(self, model: Model) -> None:
+        refuse_attraction(model, self.label())
+
+    def memory(self, sizes: Sizes) -> float:
+        return 16 * sizes.local_two_particle
+
+    def build(self, solution: ImpuritySolution) -> SeparableVertex:
+        """Solve Σ^CR = C X[C], with the same C on all four legs.
+
+        Where the matrices do not commute, C is kept Hermitian like G, and so is the product C X. A free C
+        could turn the orbitals inside F0 at almost no cost, and would be ill determined.
+        """
+        basis, g, interaction = solution.basis, solution.g, solution.problem.interaction
+        bare, parquet = interaction.bare, solve_parquet(basis, interaction.bare, g)
+        one = np.broadcast_to(np.eye(g.shape[-1]), g.shape)
+        # Where both Σ and X vanish, as for an orbital without U, this makes C = 1 in place of 0/0.
+        floor = 10 * basis.accuracy * (interaction.strength**2 or 1.0) * g
+
+        c, mixer, residual = one + 0j, Anderson(depth=10), np.inf
+        for _ in range(300):
+            x = correlation_self_energy(basis, bare, parquet.phi, mul(c, g), mul(g, c))
+            ratio = mul(solution.sigma_dynamic + floor, inv(hermitian(mul(c, x)) + floor))
+            residual = np.abs(ratio - one).max()
+            if not residual > max(solution.problem.tolerance, 1e-12):
+                break
+            if residual > 0.5:
+                mixer.restart()
+            (c,) = unpacked(mixer(packed(c), packed(hermitian(mul(_fourth_root(ratio), c)) - c)), c)
+
+        parquet = with_odd_channel(basis, bare, g, parquet)
+        legs = np.array([c] * 4)
+        converged = parquet.converged and bool(residual < max(solution.problem.tolerance, 1e-8))
+        return SeparableVertex(basis, bare, parquet.phi, parquet.z, legs, one + 0j, g, converged=converged)
+
+
+def _fourth_root(ratio: Array) -> Array:
+    """The Padé approximant of R^¼ at R = 1. C X grows as C⁴, so the paper's full step C ← Σ/X overshoots."""
+    one = np.eye(ratio.shape[-1])
+    return mul(3 * one + 5 * ratio, inv(5 * one + 3 * ratio))

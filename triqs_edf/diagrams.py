@@ -1,0 +1,30 @@
+"""Local diagrams. Lines are [node, a, b]; two-particle objects are [node, pair, pair] over (ab),(cd)."""
+
+from __future__ import annotations
+
+from .basis import Basis
+from .linalg import Array
+
+
+def _over_pairs(basis: Basis, product_t: Array) -> Array:
+    return basis.boson.from_time(product_t.reshape(len(product_t), product_t.shape[1] ** 2, -1))
+
+
+def bubble(basis: Basis, first: Array, second: Array) -> Array:
+    """χ0_ab,cd(ν) = −T Σ_ω A_ac(ω) B_db(ω+ν)."""
+    first_t, second_t = basis.fermion.to_time(first), basis.fermion.to_time(second).swapaxes(1, 2)
+    return _over_pairs(basis, first_t[::-1, :, None, :, None] * second_t[:, None, :, None, :])
+
+
+def pair_bubble(basis: Basis, line: Array) -> Array:
+    """χpp_ab,cd(ν) = T Σ_ω G_ac(ω) G_bd(ν−ω)."""
+    line_t = basis.fermion.to_time(line)
+    return _over_pairs(basis, line_t[:, :, None, :, None] * line_t[:, None, :, None, :])
+
+
+def exchange(basis: Basis, v: Array, line: Array) -> Array:
+    """Σ_ab(ω) = T Σ_ν V_ac,bd(ν) G_cd(ω+ν), which is V(−τ) G(τ). V must decay."""
+    size = line.shape[-1]
+    v_t = basis.boson.to_time(v)[::-1].reshape(-1, size, size, size, size)
+    line_t = basis.fermion.to_time(line)
+    return basis.fermion.from_time((v_t * line_t[:, None, :, None, :]).sum(axis=(2, 4)))

@@ -1,0 +1,101 @@
+"""The DMFT loop."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from .errors import InputError
+from .filling import find_mu
+from .grid import Grid
+from .impurity import ImpurityProblem, ImpuritySolution, SigmaMixer, frequency_weights
+from .job import Job
+from .linalg import Array, inv
+from .model import Model
+from .monitor import Monitor
+from .roles import SolverPlugin
+
+NOISY_ITERATIONS = 2  # in a row within the noise: one alone may be luck
+
+
+def embed(
+    grid: Grid, model: Model, mu: float, constant: Array, dynamic: Array, *, hold: bool = False
+) -> ImpurityProblem:
+    """The impurity whose G is the local lattice G for this Σ. With `hold`, μ moves to give the model's density."""
+    sigma = constant + dynamic
+    if hold and model.density is not None:
+        mu, g_loc = find_mu(grid, grid.on_k(sigma), model.density, mu)
+    else:
+        g_loc = grid.local(grid.green(mu, grid.on_k(sigma)))
+    energy = (grid.basis.fermion.iw + mu)[:, None, None] * np.eye(model.n_orbitals)
+    delta = energy - grid.h_loc - sigma - inv(g_loc)
+    return ImpurityProblem(grid.basis, model.interaction, mu, grid.h_loc, delta, constant, dynamic, team=grid.team)
+
+
+def first_problem(grid: Grid, model: Model, start: ImpuritySolution | None) -> ImpurityProblem:
+    """Start from Hartree-Fock with evenly filled orbitals, or from an earlier solution at any temperature."""
+    size = model.n_orbitals
+    if start is None:
+        filling = 0.5 if model.density is None else model.density / (2 * size)
+        constant = model.interaction.hartree_fock(filling * np.eye(size))
+        dynamic = np.zeros((len(grid.basis.n), size, size), complex)
+        mu = float(np.trace(grid.h_loc + constant).real) / size
+    else:
+        average = grid.mesh.symmetry.symmetrised
+        constant = average(model.interaction.hartree_fock(start.density_matrix))
+        dynamic = average(grid.basis.fermion.guess_from(start.basis.fermion, start.sigma_dynamic))
+        levels = grid.h_loc + constant - start.problem.h_loc - start.sigma_constant
+        mu = start.mu + float(np.trace(levels).real) / size
+    problem = embed(grid, model, mu if model.mu is None else model.mu, constant, dynamic, hold=True)
+    return problem if start is None else replace(problem, state=start.state)
+
+
+def agreed(grid: Grid, solver: SolverPlugin, solution: ImpuritySolution) -> ImpuritySolution:
+    """A solver's output, checked, averaged over the symmetry, and the same on every rank."""
+    expected = (len(grid.basis.n), grid.n_orbitals, grid.n_orbitals)
+    if np.shape(solution.sigma_dynamic) != expected or np.shape(solution.sigma_constant) != expected[1:]:
+        raise InputError(f"The {solver.label()} must give Σ with the shapes {expected[1:]} and {expected}.")
+    ours = solution.sigma_constant, solution.sigma_dynamic, solution.noise, solution.converged
+    constant, dynamic, noise, converged = grid.team.broadcast(ours)
+    average, fermion = grid.mesh.symmetry.symmetrised, grid.basis.fermion
+    constant, dynamic = average(constant + 0j), fermion.complete(average(dynamic[fermion.positive] + 0j))
+    return replace(solution, sigma_constant=constant, sigma_dynamic=dynamic, noise=noise, converged=converged)
+
+
+class StoppingRule:
+    """A loop has converged at the tolerance or, with a noisy solver, once its changes are only noise."""
+
+    def __init__(self, tolerance: float) -> None:
+        self._tolerance, self._within_noise = tolerance, 0
+
+    def met(self, residual: float, solution: ImpuritySolution) -> bool:
+        noise = 3 * solution.noise * frequency_weights(solution.g).max() if solution.noise else 0.0
+        self._within_noise = self._within_noise + 1 if residual < noise else 0
+        return residual < self._tolerance or self._within_noise >= NOISY_ITERATIONS
+
+
+def solve_dmft(
+    job: Job,
+    solver: SolverPlugin,
+    grid: Grid,
+    problem: ImpurityProblem,
+    monitor: Monitor,
+    checkpoint: Callable[[ImpuritySolution], None],
+) -> ImpuritySolution:
+    """Iterate from `problem` until the impurity's G is the local G of the lattice."""
+    mixer = SigmaMixer(depth=0, damping=0.8) if solver.stochastic else SigmaMixer()
+    rule, first = StoppingRule(job.settings.tolerance), problem.iteration + 1
+    for iteration in range(first, first + job.settings.max_iterations):
+        problem = replace(problem, iteration=iteration, tolerance=job.settings.tolerance / 10)
+        solution = agreed(grid, solver, solver.step(problem))
+        residual = grid.team.max(mixer.residual(solution))
+        stop = monitor.report("dmft", iteration, residual)
+        if rule.met(residual, solution):
+            return solution
+        if stop:
+            break
+        checkpoint(solution)
+        problem = replace(embed(grid, job.model, problem.mu, *mixer.next(solution), hold=True), state=solution.state)
+    return replace(solution, converged=False)

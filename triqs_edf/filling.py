@@ -1,0 +1,37 @@
+"""The density of the lattice, and the search for μ."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .errors import PhysicsError
+from .grid import Grid
+from .linalg import Array, mul, trace
+
+
+def density_of(grid: Grid, g_loc: Array) -> float:
+    """Electrons in a cell, both spins."""
+    return 2 * float(grid.basis.fermion.total(trace(g_loc)).real)
+
+
+def find_mu(grid: Grid, sigma_wk: Array, density: float, mu: float) -> tuple[float, Array]:
+    """The μ that gives `density` at this fixed Σ, and the local G there. Newton's method inside a bracket."""
+    basis = grid.basis
+    low, high, reach = -np.inf, np.inf, basis.cutoff / 16
+    for _ in range(200):
+        g_wk = grid.green(mu, sigma_wk)
+        g_loc, slope = grid.local(g_wk), -grid.local(mul(g_wk, g_wk))
+        excess, compressibility = density_of(grid, g_loc) - density, density_of(grid, slope)
+        step = -excess / max(compressibility, 1e-300)
+        if abs(step) * basis.beta < 1e-5:
+            return mu + step, g_loc + step * slope
+        in_gap = abs(excess) < 30 * basis.accuracy and compressibility < 300 * basis.accuracy * basis.beta
+        if in_gap:  # every μ here gives this density, as far as the basis can tell
+            return mu, g_loc
+        low, high = (low, mu) if excess > 0 else (mu, high)
+        if (high - low) * basis.beta < 1e-10:
+            return mu, g_loc
+        mu += float(np.clip(step, -reach, reach))
+        if not low < mu < high:
+            mu = (low + high) / 2
+    raise PhysicsError(f"No chemical potential gives the density {density:g}; is the self-energy causal?")

@@ -1,0 +1,95 @@
+"""Estimate the memory of a job, and refuse one that cannot fit."""
+
+from __future__ import annotations
+
+import socket
+from contextlib import suppress
+from dataclasses import dataclass
+from math import prod
+from pathlib import Path
+
+import psutil
+
+from .errors import InputError
+from .job import Job
+from .parallel import Team
+
+COMPLEX = 16  # bytes
+GB = 1e9
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """What the memory of a job depends on."""
+
+    orbitals: int
+    nodes: int  # positive frequencies
+    points: int  # the whole k-mesh
+    irreducible: int
+    pair_elements: int  # of one pair matrix, without the blocks that vanish
+    ranks: int
+
+    @property
+    def one_particle(self) -> float:
+        """Bytes of one rank's share of a one-particle lattice function."""
+        return COMPLEX * self.nodes * self.irreducible * self.orbitals**2 / self.ranks
+
+    @property
+    def two_particle(self) -> float:
+        """Bytes of one rank's share of a two-particle lattice function, which in time has `nodes` shares at most."""
+        return COMPLEX * self.nodes * self.irreducible * self.pair_elements / min(self.ranks, self.nodes)
+
+    @property
+    def local_two_particle(self) -> float:
+        """Bytes of one local two-particle function."""
+        return COMPLEX * 2 * self.nodes * self.orbitals**4
+
+
+def least_sizes(job: Job, nodes: int, ranks: int) -> Sizes:
+    """The sizes with the highest symmetry that there is, for a refusal that needs no mesh."""
+    orbitals, points = job.model.n_orbitals, prod(job.n_k)
+    return Sizes(orbitals, nodes, points, points // 48, orbitals**2, ranks)
+
+
+def estimate(job: Job, sizes: Sizes) -> tuple[float, float]:
+    """Bytes on each rank during the run, and on the one rank that evaluates χ(q, 0) for the archive."""
+    on_mesh = COMPLEX * sizes.points * sizes.orbitals**2
+    each = 3 * on_mesh + 100 * sizes.points + (6 + sizes.ranks) * sizes.one_particle
+    each += sum(plugin.memory(sizes) for plugin in job.plugins)
+    return each, 0.0 if job.extension is None else on_mesh * (8 * sizes.orbitals**2 + 8 * sizes.nodes)
+
+
+def _available() -> float:
+    """Free bytes on this node, within the limits of the batch system or container."""
+    limits = [float(psutil.virtual_memory().available)]
+    root = Path("/sys/fs/cgroup")
+    with suppress(OSError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controller, group = line.split(":", 2)
+            own = root / controller / group.lstrip("/")
+            for folder in (own, *own.parents):
+                for name in ("memory.max", "memory.limit_in_bytes"):
+                    with suppress(OSError, ValueError):
+                        limits.append(float((folder / name).read_text()))
+    return min(limits)
+
+
+def require(job: Job, sizes: Sizes, team: Team) -> None:
+    """Raise InputError on every rank if the job does not fit on one of them."""
+    each, once = estimate(job, sizes)
+    if job.settings.max_memory is not None:
+        needed, allowed, where = (max(each, once), job.settings.max_memory * GB, "on one rank, and max_memory allows")
+    else:
+        hosts = team.collect(socket.gethostname())
+        neighbours = max(hosts.count(host) for host in hosts)
+        needed, allowed, where = (
+            max(neighbours * each, once),
+            min(team.collect(_available())),
+            "on one node, which has",
+        )
+    if needed > allowed:
+        raise InputError(
+            f"Not enough memory: {sizes.orbitals} orbital(s) on {'×'.join(map(str, job.n_k))} k-points need an "
+            f"estimated {needed / GB:.3g} GB {where} {allowed / GB:.3g} GB. Reduce n_k or the number of orbitals "
+            "(memory grows as k-points × orbitals⁴), use more nodes, or set extension=None."
+        )
