@@ -1,3 +1,7 @@
+import os
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -12,3 +16,30 @@ def shared():
     if not (folder / "public").is_dir():
         pytest.skip("the reference data folder ../shared is absent")
     return folder
+
+
+@pytest.fixture(scope="session")
+def launcher():
+    """The path of the mpirun that belongs to this Python."""
+    found = shutil.which("mpirun", path=os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]))
+    if found is None:
+        pytest.skip("there is no mpirun; install the `mpi` extra")
+    return found
+
+
+@pytest.fixture(scope="session")
+def mpirun(launcher):
+    """mpirun(ranks, *arguments, cwd=...) runs this Python with the arguments, and gives the finished process."""
+    open_mpi = {
+        "OMPI_ALLOW_RUN_AS_ROOT": "1",
+        "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+        "OMPI_MCA_rmaps_base_oversubscribe": "1",
+        "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    }
+    environment = {**os.environ, **open_mpi}  # a copy from before any test has started MPI in this process
+
+    def launch(ranks, *arguments, cwd=None, timeout=300):
+        command = [launcher, "-n", str(ranks), sys.executable, *map(str, arguments)]
+        return subprocess.run(command, cwd=cwd, env=environment, capture_output=True, text=True, timeout=timeout)
+
+    return launch
