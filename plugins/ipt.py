@@ -53,7 +53,7 @@ class Ipt(SolverPlugin):
         sigma0 = correlation_self_energy(basis, interaction.bare, parquet.phi, g0, g0)
         sigma0 = hermitian(sigma0)  # Φ χ0 Λ is Hermitian only where its factors commute
         b = _atomic_limit_factor(interaction, filling, shift, basis.accuracy)
-        c1 = inv(one_plus(-b[:, None] * sigma0))
+        c1 = inv(one_plus(-sigma0 * b))  # in this order C1 Σ0 = (Σ0⁻¹ − B)⁻¹, which is Hermitian
 
         state = {"shift": shift, "z": parquet.z} if parquet.converged and matched else {}
         info = {"mu0": problem.mu + shift, "B": b, **({"z": parquet.z} if parquet.z else {})}

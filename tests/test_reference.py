@@ -1,0 +1,90 @@
+"""The values of an independent implementation, in data/expected.json."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from sample_models import hubbard, run
+
+import triqs_edf as edf
+from triqs_edf.grid import Pairs
+
+CASES = json.loads((Path(__file__).parent / "data" / "expected.json").read_text())
+
+
+def model_of(case):
+    if case["lattice"] == "square":
+        return hubbard(case["U"], case["density"], tp=case["tp"], tpp=case["tpp"])
+    if case["lattice"] == "bilayer":
+        lattice, interaction = edf.lattices.bilayer(1.0, case["t_perp"]), edf.interactions.hubbard(case["U"])
+    else:
+        lattice = edf.lattices.two_orbital(1.0, case["delta"])
+        interaction = edf.interactions.kanamori(case["U"], case["J"])
+    return edf.Model(lattice, interaction, density=case["density"])
+
+
+def label(case):
+    return f"{case['lattice']}-U{case['U']}-T{case['temperature']}-n{case['density']}"
+
+
+def doped_one_band(case):
+    return case["lattice"] == "square" and case["density"] != 1
+
+
+def close(pairs):
+    return pytest.approx(np.atleast_2d(np.array(pairs) @ [1, 1j]), rel=1e-5, abs=1e-5)
+
+
+def compare(case, key, vertex):
+    result = run(model_of(case), case["temperature"], case["n_k"], vertex=vertex)
+    assert result.converged
+    assert not result.warnings
+    assert result.mu == pytest.approx(case["mu"], abs=1e-5)
+    assert [result.vertex.z[r] for r in "cse"] == pytest.approx(case["z"], abs=1e-5)
+    assert result.impurity.sigma([0])[0] == close(case["sigma_imp"])
+    expected, sigma = case[key], result.lattice.sigma([0])[0]
+    assert result.alpha_s == pytest.approx(expected["alpha_s"], abs=1e-5)
+    assert sigma[16, 0] == close(expected["sigma_X"])
+    assert sigma[8, 8] == close(expected["sigma_S"])
+    if "density" in expected:
+        assert result.density == pytest.approx(expected["density"], abs=1e-5)
+
+
+@pytest.mark.parametrize("case", [case for case in CASES if not doped_one_band(case)], ids=label)
+def test_ipt_parquet_with_edf(case):
+    compare(case, "edf", None)
+
+
+@pytest.mark.parametrize("case", [case for case in CASES if doped_one_band(case)], ids=label)
+def test_doped_one_band_values_belong_to_a_bubble_with_exchanged_lines(case, monkeypatch):
+    """These two entries contradict the three-frequency sums in test_dual_sums.py, and this is the whole cause."""
+    correct = Pairs.bubble
+    monkeypatch.setattr(Pairs, "bubble", lambda self, first, second: correct(self, second, first))
+    compare(case, "edf", None)
+
+
+@pytest.mark.parametrize("case", [case for case in CASES if "s2f_edf" in case], ids=label)
+def test_s2f_with_edf(case):
+    compare(case, "s2f_edf", "s2f")
+
+
+@pytest.mark.parametrize("case", [case for case in CASES if "self_consistent_alpha_s" in case], ids=label)
+def test_self_consistent(case):
+    result = run(model_of(case), case["temperature"], case["n_k"], self_consistent=True)
+    assert result.converged
+    assert result.alpha_s == pytest.approx(case["self_consistent_alpha_s"], abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("U", "tp", "density", "expected"),
+    [
+        (2, 0, 1, (-0.072, -0.095, -0.095)),
+        (4, 0, 1, (-0.299, -0.415, -0.392)),
+        (5.6, -0.3, 0.96, (-0.684, -1.03, -0.859)),
+    ],
+)
+def test_the_three_ipt_solvers(U, tp, density, expected):
+    solvers = "ipt", "ipt_parquet", edf.plugin("ipt_parquet", propagator="weiss")
+    results = [run(hubbard(U, density, tp=tp), 0.2, 48, solver=solver, extension=None) for solver in solvers]
+    assert [result.impurity.sigma([0]).item().imag for result in results] == pytest.approx(expected, abs=1e-3)
