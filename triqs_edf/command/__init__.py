@@ -1,0 +1,100 @@
+"""The command `triqs-edf`. Nothing heavy is imported until the arguments are known, so that --help is quick."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any, NoReturn
+
+from .. import __version__
+from ..errors import EdfError, InputError
+
+CONVERGED, BAD_INPUT, NOT_CONVERGED = 0, 2, 3
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(BAD_INPUT, f"triqs-edf: error: {message}. See `{self.prog} --help`.\n")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="triqs-edf",
+        description="Nonlocal correlations on top of DMFT.",
+        epilog="Exit status: 0 converged, 2 bad input, 3 not converged or stopped.",
+    )
+    parser.add_argument("--version", action="version", version=f"triqs-edf {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+
+    def command(name: str, meaning: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=meaning, description=f"{meaning[0].upper()}{meaning[1:]}.")
+
+    run = command("run", "run a job file, or resume it")
+    run.add_argument("job", help="the job, a TOML file")
+    run.add_argument("--archive", metavar="FILE", help="write here, in place of the archive that the job names")
+    run.add_argument("--overwrite", action="store_true", help="replace output that belongs to another job")
+    run.add_argument("--quiet", "-q", action="store_true", help="show no progress")
+
+    plugins = command("plugins", "list the installed plugins, their options and the settings of a run")
+    plugins.add_argument("--markdown", action="store_true", help="as a page of the manual")
+
+    show = command("show", "list what an HDF5 file holds")
+    show.add_argument("file", help="an archive of this program or of TRIQS, or any HDF5 file")
+    show.add_argument("key", nargs="?", default="", help="list only this group")
+    show.add_argument("--all", action="store_true", help="also list what is only kept for resuming")
+
+    plot = command("plot", "draw the pictures of a result or a scan")
+    plot.add_argument("file", help="an archive of this program")
+    plot.add_argument("plots", nargs="*", metavar="PLOT", help="which pictures; by default all that apply")
+    plot.add_argument("--group", default="", help="the group that holds the result or the scan")
+    plot.add_argument("--path", metavar="POINTS", help="the k-path of the band plot, such as 'G X M G'")
+    plot.add_argument("--window", nargs=2, type=float, metavar=("LOW", "HIGH"), help="the energies of the spectra")
+    plot.add_argument("--output", "-o", metavar="FOLDER", help="where they go; by default beside the archive")
+    plot.add_argument("--format", default="png", choices=("png", "pdf", "svg"), help="by default png")
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Carry out a command line, and return its exit status. Under MPI, only the first rank prints."""
+    parsed, speaks = _parser().parse_args(arguments), True
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a terminal without Greek letters must not end a run
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        from ..parallel import Team
+
+        speaks = Team().is_root
+        if not speaks and parsed.command != "run":
+            return CONVERGED
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            status: int = import_module(f".{parsed.command}", __name__).execute(parsed)
+        sys.stdout.flush()
+        return status
+    except BrokenPipeError:  # as in `triqs-edf show run.h5 | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 128 + 13
+    except KeyboardInterrupt:
+        status, message = NOT_CONVERGED, "Interrupted. The last checkpoint, if there is one, is kept."
+    except MemoryError:
+        status, message = BAD_INPUT, "Out of memory. Use a smaller n_k, fewer orbitals or more ranks."
+    except (InputError, OSError) as error:
+        status, message = BAD_INPUT, f"error: {error}"
+    except EdfError as error:
+        status, message = NOT_CONVERGED, str(error)
+    if speaks:
+        tell(message)
+    return status
+
+
+def tell(message: str) -> None:
+    """Write one line to the standard error."""
+    print("triqs-edf:", *message.split(), file=sys.stderr, flush=True)
+
+
+def _show_warning(message: Warning | str, category: type[Warning], *origin: Any, **more: Any) -> None:
+    tell(f"{category.__name__}: {message}")

@@ -1,0 +1,173 @@
+"""A job file, checked in full and turned into the call that carries it out. doc/command.md lists its keys."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import registry
+from ..archive import Archive
+from ..driver import calculate
+from ..errors import InputError
+from ..external import extend
+from ..job import Job, Settings, inverse_temperature
+from ..model import Model
+from ..options import integer, real
+from ..parallel import Team
+from ..result import Result
+from ..roles import Plugin
+from ..scans import Scan
+from ..scans.plan import FILLINGS, PARAMETERS, TEMPERATURES, Plan
+from ..scans.running import Scanner
+from ..scans.storage import CsvFile
+from . import impurity_table
+from .document import Table
+from .model_tables import INTERACTION_KEYS, LATTICE_KEYS, interaction_from, lattice_from
+
+Work = Callable[..., Result | Scan]  # takes the keyword `progress`
+
+KEYS = {
+    "lattice": ("n_k", *(key for keys in LATTICE_KEYS.values() for key in keys)),
+    "interaction": tuple(key for keys in INTERACTION_KEYS.values() for key in keys),
+    "state": (*TEMPERATURES, *FILLINGS),
+    "solver": (),
+    "vertex": (),
+    "extension": (),
+    "run": (*Settings.declared(), "start", "start_group"),
+    "impurity": impurity_table.KEYS,
+    "scan": PARAMETERS,
+    "output": ("archive", "group", "overwrite", "csv"),
+}
+_HOMES = {key.lower(): f"[{name}]" for name, keys in reversed(KEYS.items()) for key in keys if key != "file"}
+_DEFAULT_PLUGINS = {"solver": "ipt_parquet", "vertex": None, "extension": "edf"}
+_ALSO_IN_EXTENSION = ("self_consistent", "hold_density")
+_MOST_POINTS = 10_000
+
+
+class JobFile:
+    """`work(progress=...)` runs the job. `archive` and `overwrite` come from the command line."""
+
+    def __init__(self, path: Path, content: dict[str, Any], archive: str | None, overwrite: bool) -> None:
+        top = Table("the job file", content, path.parent, _HOMES).expect(KEYS, "the job file, outside its tables")
+        self._given = set(top.values)
+        self._tables = {name: Table(f"[{name}]", top.values.get(name, {}), path.parent, _HOMES) for name in KEYS}
+        if "lattice" not in self._given:
+            raise InputError('The job needs a [lattice], such as kind = "square" with n_k = 32.')
+        for name in ("state", "run", "impurity", "scan", "output"):
+            self._tables[name].expect(KEYS[name])
+        self._choose_output(path, archive, overwrite)
+        self.work = self._work()
+
+    def _choose_output(self, path: Path, archive: str | None, overwrite: bool) -> None:
+        output = self._tables["output"]
+        overwrite |= output.flag("overwrite")
+        target = Path(archive) if archive else output.path("archive") if "archive" in output.values else None
+        target = target or path.with_suffix(".h5")
+        self.archive, self.csv = Archive(target, output.text("group", ""), overwrite), None
+        if "scan" in self._given:
+            stem = "_".join(filter(None, [target.stem, *self.archive.group.split("/")]))
+            csv = output.path("csv") if "csv" in output.values else target.with_name(f"{stem}.csv")
+            self.csv = CsvFile(csv, overwrite)
+        elif "csv" in output.values:
+            raise InputError("csv in [output] needs a [scan].")
+        self._protect(path)
+
+    def _protect(self, path: Path, key: str | None = None) -> None:
+        """Refuse to write over an input, or the `key` in it, even with overwrite."""
+        group = self.archive.group
+        covered = key is None or not group or f"{key.strip('/')}/".startswith(f"{group}/")
+        if (covered and path.resolve() == self.archive.path) or (self.csv and path.resolve() == self.csv.path):
+            advice = "another file" if key is None else "another archive, or a group of its own"
+            raise InputError(f"The output would replace the input {path}. In [output], name {advice}.")
+
+    def _work(self) -> Work:
+        tables = self._tables
+        lists = {name: _scanned(tables["scan"], name) for name in tables["scan"].values}
+        state = self._state(lists)
+        lattice = lattice_from(tables["lattice"])
+        interaction = interaction_from(tables["interaction"], {key: lists[key][0] for key in "UJ" if key in lists})
+        model = Model(lattice, interaction(), **{key: state[key] for key in FILLINGS if key in state})
+        for table in (tables["lattice"], tables["interaction"]):
+            if "file" in table.values:
+                self._protect(table.path("file"), table.values.get("key"))
+        method: dict[str, Any] = {"n_k": _mesh(tables["lattice"])}
+        method |= {role: self._plugin(role) for role in _DEFAULT_PLUGINS if role != "solver" or self._solves()}
+        settings, start = Settings(**tables["run"].only(Settings.declared())), self._start()
+
+        if not self._solves():
+            data = impurity_table.arguments(tables["impurity"], self._protect)
+            data |= {key: state[key] for key in TEMPERATURES if key in state}
+            return partial(extend, model, **data, **method, **settings.options, start=start, archive=self.archive)
+        if "scan" in self._given:
+            plan = Plan(model, state | lists, method | {"settings": settings}, interaction)
+            return lambda progress: Scanner(plan, self.archive, self.csv, Team(), progress).carry_out(start)
+        job = Job.checked(model, inverse_temperature(model, *map(state.get, TEMPERATURES)), settings=settings, **method)
+        return partial(calculate, job, start=start, archive=self.archive)
+
+    def _solves(self) -> bool:
+        """Whether a solver gives the self-energy, and not a file."""
+        if "impurity" in self._given and (other := sorted(self._given & {"solver", "scan"})):
+            raise InputError(f"[impurity] gives one finished self-energy, so the job cannot have a [{other[0]}].")
+        return "impurity" not in self._given
+
+    def _state(self, lists: dict[str, list[float]]) -> dict[str, float]:
+        """The numbers of [state], less those that the scan replaces."""
+        state = {key: real(f"{key} in [state]", value) for key, value in self._tables["state"].values.items()}
+        for names in (TEMPERATURES, FILLINGS):
+            if set(names) & set(lists):
+                state = {key: value for key, value in state.items() if key not in names}
+            found = [key for key in (*state, *lists) if key in names]
+            if len(found) > 1:
+                raise InputError(f"Give only one of {' and '.join(found)}.")
+            if not found and self._solves():
+                raise InputError(f"[state] needs one of {', '.join(names)}.")
+        if "T" in self._tables["lattice"].values and not set(TEMPERATURES) & {*state, *lists}:
+            raise InputError("T in [lattice] is ambiguous: write t for the hopping, or temperature in [state].")
+        return state
+
+    def _plugin(self, role: str) -> Plugin | None:
+        table, run = self._tables[role], self._tables["run"]
+        if (name := table.take("name", _DEFAULT_PLUGINS[role])) is None:
+            if table.values:
+                table.expect(["name"], f"{table.label}, which has no name")
+            return None
+        name = table.choice("name", name, [*registry.names(role), *(["none"] if role == "extension" else [])])
+        options = [] if name == "none" else list(registry.plugin_class(role, name).declared())
+        settings = [key for key in _ALSO_IN_EXTENSION if role == "extension" and key not in options]
+        table.expect(["name", *options, *settings], f"{table.label} {name!r}")
+        for key, value in table.only(settings).items():
+            if run.values.setdefault(key, value) != value:
+                raise InputError(f"{key} has one value in [extension] and another in [run].")
+        return None if name == "none" else registry.create(role, name, table.only(options))
+
+    def _start(self) -> Result | None:
+        run = self._tables["run"]
+        if not run.only(["start", "start_group"]):
+            return None
+        return Archive(run.path("start"), run.text("start_group", "")).load()
+
+
+def _mesh(lattice: Table) -> int | tuple[int, ...]:
+    n_k = lattice.required("n_k")
+    return tuple(integer("n_k", size) for size in n_k) if isinstance(n_k, list) else integer("n_k", n_k)
+
+
+def _scanned(scan: Table, name: str) -> list[float]:
+    """A list as it stands, or evenly spaced values from {from, to, points}."""
+    given = scan.values[name]
+    if isinstance(given, list) and given:
+        return [real(f"Each {name} in [scan]", value) for value in given]
+    if not isinstance(given, dict):
+        raise InputError(
+            f"{name} in [scan] must be a list of numbers, or {{from = 0.4, to = 0.2, points = 5}}; got {given!r}."
+        )
+    span = scan.inner(name, given).expect(["from", "to", "points"])
+    first, last = (real(f"{key!r} in {span.label}", span.required(key)) for key in ("from", "to"))
+    if not 2 <= (points := integer(f"points in {span.label}", span.required("points"))) <= _MOST_POINTS:
+        raise InputError(f"points in {span.label} must be from 2 to {_MOST_POINTS}; got {points}.")
+    digits = 13 - int(np.floor(np.log10(max(abs(first), abs(last)) or 1)))
+    return [round(value, digits) + 0.0 for value in np.linspace(first, last, points).tolist()]  # 0.3, not 0.3000…04

@@ -1,0 +1,37 @@
+"""`triqs-edf plot`: the pictures of a stored result or scan, as files."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from .. import plots
+from ..archive import load
+from ..errors import ArchiveError
+from ..scans import load_scan
+from . import tell
+from .show import stored
+
+
+def execute(arguments: Namespace) -> int:
+    path, found = Path(arguments.file), stored(arguments.file, arguments.group)
+    if not found:
+        raise ArchiveError(f"{path} holds no triqs_edf result. `triqs-edf show` lists what it holds.")
+    if len(found) > 1:
+        raise ArchiveError(f"{path} holds several results. Choose a --group: {', '.join(name for name, _ in found)}.")
+    group, is_scan = found[0]
+    source = load_scan(path, group=group) if is_scan else load(path, group=group)
+    if not source.converged:
+        tell("ConvergenceWarning: " + ("Not all points converged." if is_scan else "This run did not converge."))
+
+    window = {} if arguments.window is None else {"window": tuple(arguments.window)}
+    options: dict[str, dict[str, Any]] = {"spectrum": window, "bands": dict(window)}
+    if arguments.path is not None:
+        options["bands"]["path"] = arguments.path
+    names = [name.strip().lower().replace("-", "_") for name in arguments.plots] or None
+    prefix = "_".join(filter(None, [path.stem, *group.split("/")])) + "_"
+    folder = arguments.output or path.parent
+    for picture in plots.save(source, folder, names, prefix=prefix, format=arguments.format, options=options):
+        print(picture)
+    return 0

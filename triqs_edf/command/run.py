@@ -1,0 +1,44 @@
+"""`triqs-edf run`: progress and warnings go to the standard error, and the summary to the standard output."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from pathlib import Path
+
+from ..errors import InputError
+from ..monitor import Printer
+from ..parallel import Team
+from ..scans import Scan
+from ..text import read_text
+from . import CONVERGED, NOT_CONVERGED
+from .document import parse
+from .job_file import JobFile
+
+
+def read_job(path: Path, archive: str | None = None, overwrite: bool = False) -> JobFile:
+    """The checked job of a file."""
+    if path.suffix.lower() in (".h5", ".hdf5", ".py"):
+        raise InputError(f"{path} is not a job file: `run` takes a TOML file.")
+    text = read_text(path, "the job file")
+    try:
+        if "\0" in text:
+            raise InputError("This is not a text file: `run` takes a TOML file.")
+        return JobFile(path, parse(text), archive, overwrite)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def execute(arguments: Namespace) -> int:
+    team = Team()
+    with team.failing_together():
+        job = read_job(Path(arguments.job), arguments.archive, arguments.overwrite)
+    steps = True if job.csv is not None else Printer().__call__  # for True, a single run would print its summary too
+    outcome = job.work(progress=False if arguments.quiet else steps)
+    if team.is_root:
+        print(outcome.summary())
+        if not isinstance(outcome, Scan) and "fit" in outcome.impurity.info:
+            print(f"{'sigma':<11}{outcome.impurity.info['fit']['summary']}")
+        for label, place in (("archive", job.archive), ("table", job.csv)):
+            if place is not None:
+                print(f"{label:<11}{place}")
+    return CONVERGED if outcome.converged else NOT_CONVERGED

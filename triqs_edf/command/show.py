@@ -1,0 +1,57 @@
+"""`triqs-edf show`: what an HDF5 file holds, and the summary of each result or scan in it."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from collections.abc import Iterator
+
+import h5py
+
+from ..archive import load
+from ..archive.format import MARK
+from ..errors import ArchiveError
+from ..reading import describe, hdf
+from ..scans import Scan, load_scan, storage
+
+_BOOKKEEPING = ("identity", "state", "history", "input", "seconds", "warnings", "format_version")
+
+
+def execute(arguments: Namespace) -> int:
+    path, lines = arguments.file, describe(arguments.file, arguments.key).splitlines()
+    summaries, hidden = [], list[str]()
+    for group, is_scan in stored(path, arguments.key):
+        prefix = f"{group}/" if group else ""
+        try:
+            outcome = load_scan(path, group=group) if is_scan else load(path, group=group)
+        except ArchiveError as error:
+            summaries.append(f"Cannot read {group or 'it'}: {error}")
+            continue
+        if isinstance(outcome, Scan):
+            title, notes = "Scan", [f"Its points are the groups {', '.join(prefix + g for g in outcome['group'])}."]
+            hidden += [prefix + name for name in (storage.KEY, *outcome["group"])]
+        else:
+            title, notes = "Result", [f"{type(warning).__name__}: {warning}" for warning in outcome.warnings]
+            hidden += [prefix + name for name in _BOOKKEEPING]
+        summaries.append("\n".join([f"{title} in {group or path}", outcome.summary(), *notes]))
+    starts = tuple(name + end for name in hidden for end in "/ ")
+    listed = "\n".join(line for line in lines if arguments.all or not line.startswith(starts))
+    print("\n\n".join(filter(None, [listed, *summaries])))
+    return 0
+
+
+def stored(path: str, key: str) -> list[tuple[str, bool]]:
+    """The groups at or under `key` that hold a result or a scan, each with whether it is a scan."""
+    with hdf.opened(path, key) as node:
+        return list(_search(node, key.strip("/"), ()))
+
+
+def _search(node: hdf.Node | None, name: str, parents: tuple[h5py.Group, ...]) -> Iterator[tuple[str, bool]]:
+    if not isinstance(node, h5py.Group) or node in parents:
+        return
+    if MARK in node and "triqs_edf_version" in node:
+        yield name, False
+    elif isinstance(index := node.get(storage.KEY), h5py.Group) and storage.MARK in index:
+        yield name, True
+    else:
+        for key in hdf.in_order(node):
+            yield from _search(node.get(key), f"{name}/{key}".lstrip("/"), (*parents, node))

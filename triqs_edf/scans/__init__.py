@@ -1,0 +1,7 @@
+"""A series of runs, each started from the one before, into one archive and one CSV file."""
+
+from .running import scan
+from .storage import load_scan
+from .table import Scan
+
+__all__ = ["Scan", "load_scan", "scan"]

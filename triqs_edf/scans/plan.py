@@ -1,0 +1,126 @@
+"""The points of a scan, and the checked job at each."""
+
+from __future__ import annotations
+
+import hashlib
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..interactions import hubbard, kanamori
+from ..job import Job, inverse_temperature
+from ..model import Model
+from ..options import real
+
+TEMPERATURES, FILLINGS = ("temperature", "beta", "kelvin"), ("density", "mu")
+PARAMETERS = (*TEMPERATURES, "U", "J", *FILLINGS)
+
+Point = dict[str, float]
+
+
+class Plan:
+    """The jobs of a scan. Among `values`, the lists are scanned in step and the numbers hold at every point.
+
+    `method` holds the arguments of `Job.checked` after β. `interaction` makes the interaction from the
+    keywords U and J; by default it follows the form of the model's.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        values: Mapping[str, Any],
+        method: Mapping[str, Any],
+        interaction: Callable[..., Any] | None = None,
+    ) -> None:
+        given = {name: values[name] for name in PARAMETERS if values.get(name) is not None}
+        lists = {name: list(value) for name, value in given.items() if _is_list(value)}
+        self.model, self.parameters, self.points = model, tuple(lists), _in_step(lists)
+        self._method, self._fixed = method, {name: given[name] for name in given if name not in lists}
+        if interaction is None and {"U", "J"} & set(given):
+            interaction = _like(model, with_j="J" in given)
+        self._interaction = interaction
+        self.names = _names(self.points)
+        self.jobs = [self._named_job(name, point) for name, point in zip(self.names, self.points, strict=True)]
+
+    def job_at(self, point: Point) -> Job:
+        """The job for these values of the scanned parameters, which need not be one of `points`."""
+        values, model = self._fixed | point, self.model
+        changed = {name: values[name] for name in ("U", "J") if name in values}
+        interaction = self._interaction(**changed) if self._interaction else model.interaction
+        filling = {name: values[name] for name in FILLINGS if name in values}
+        model = Model(model.lattice, interaction, **filling or {"density": model.density, "mu": model.mu})
+        return Job.checked(model, inverse_temperature(model, *map(values.get, TEMPERATURES)), **self._method)
+
+    def _named_job(self, name: str, point: Point) -> Job:
+        try:
+            return self.job_at(point)
+        except InputError as error:
+            raise type(error)(f"At {name}: {error}") from None
+
+
+def fingerprint(job: Job) -> str:
+    """Eight characters that tell jobs apart. As in an archive, numerical settings such as the tolerance do not."""
+    model, settings = job.model, job.settings
+    arrays: tuple[Any, ...] = (model.lattice.vectors, model.lattice.matrices, model.interaction.tensor, job.n_k)
+    numbers = np.concatenate([*map(np.ravel, arrays), [job.beta, model.density or 0, model.mu or 0]]) + 0j
+    plugins = [
+        (plugin.label(), {key: value for key, value in plugin.options.items() if value != option[key].default})
+        for plugin, option in ((plugin, plugin.declared()) for plugin in job.plugins)
+    ]
+    digest = hashlib.sha256((numbers.round(10) + 0j).astype("<c16").tobytes())
+    digest.update(repr((plugins, settings.self_consistent, settings.hold_density)).encode())
+    return "j" + digest.hexdigest()[:7]  # the letter keeps a spreadsheet from reading it as a number
+
+
+def _is_list(value: Any) -> bool:
+    return value.ndim > 0 if isinstance(value, np.ndarray) else isinstance(value, Iterable) and value != str(value)
+
+
+def _in_step(lists: dict[str, list[Any]]) -> list[Point]:
+    if not lists:
+        raise InputError(f"A scan needs a list of values for one of {', '.join(PARAMETERS)}.")
+    if len({len(values) for values in lists.values()}) > 1:
+        lengths = " and ".join(f"{name} has {len(values)}" for name, values in lists.items())
+        raise InputError(f"The lists of a scan advance in step, so they need the same length; {lengths}.")
+    columns = [[real(name, value) for value in values] for name, values in lists.items()]
+    if not columns[0]:
+        raise InputError(f"The list for {next(iter(lists))} is empty.")
+    return [dict(zip(lists, row, strict=True)) for row in zip(*columns, strict=True)]
+
+
+def _names(points: list[Point]) -> list[str]:
+    """Such as "U=4", and "U=4_visit2" on the way back. They hold when a list gains or loses other values."""
+    seen: Counter[str] = Counter()
+    names = []
+    for point in points:
+        name = "_".join(f"{key}={value:.12g}" for key, value in point.items())
+        seen[name] += 1
+        names.append(name if seen[name] == 1 else f"{name}_visit{seen[name]}")
+    return names
+
+
+def _like(model: Model, with_j: bool) -> Callable[..., Any]:
+    """Interactions of the model's form. U′ = U − 2J and J′ = J go on holding if they hold in the model."""
+    tensor, size = model.interaction.tensor, model.n_orbitals
+    U = float(tensor[0, 0, 0, 0].real)
+    J, Up, Jp = tensor[0, [1, 1, 0], [1, 0, 1], [0, 1, 1]].real if size > 1 else (0.0, 0.0, 0.0)
+
+    def same(first: Any, second: Any) -> bool:
+        return bool(np.abs(first - second).max() <= 1e-10 * np.abs(tensor).max())
+
+    if not same(tensor, Model(model.lattice, kanamori(U, J, Up, Jp)).interaction.tensor):
+        raise InputError(
+            "A scan over U or J needs a Hubbard or Kanamori interaction that is the same on all orbitals. "
+            "For any other, call run in a loop, with the previous result as start."
+        )
+    if size > 1 and not tensor.any() and not with_j:
+        raise InputError(
+            "An interaction of zero does not show whether it is Hubbard's or Kanamori's: give the model a U above 0."
+        )
+    if not (J or Up or Jp):
+        return partial(kanamori, U=U) if with_j else hubbard
+    return partial(kanamori, U=U, J=J, Up=None if same(Up, U - 2 * J) else Up, Jp=None if same(Jp, J) else Jp)
