@@ -83,9 +83,7 @@ class Binned:
         rank = int(np.sum(singular > 1e-13 * singular[0]))
         free = _without(ones, rest)
         parts = along_first(left[:, :rank].T, free)
-        floor = np.linalg.norm(free - along_first(left[:, :rank], parts)) / np.sqrt(
-            max(len(ones) - rank - 1, 1)
-        )
+        floor = np.linalg.norm(free - along_first(left[:, :rank], parts)) / np.sqrt(max(len(ones) - rank - 1, 1))
         floor = max(floor, 1e-15 * np.abs(self.values).max())
         rank = 1 + int(np.flatnonzero(np.linalg.norm(parts, axis=(1, 2)) > 5 * floor).max(initial=0))
         residues = along_first(right[:rank].T / singular[:rank] / norms[:, None], parts[:rank])
@@ -101,9 +99,7 @@ class Binned:
         squares = (np.abs(self.rest(trial)) ** 2).sum(axis=(1, 2)) / self.values.shape[-1] * self.count
         ahead = np.arange(len(shape)) - np.arange(len(shape))[:, None]
         near = (shape > shape[:, None] / 2) & (shape < 2 * shape[:, None]) | (ahead >= -1) & (ahead <= 2)
-        near |= np.arange(len(shape)) < 7 * (
-            np.arange(len(shape))[:, None] < 3
-        )  # the fit bends to the first ones
+        near |= np.arange(len(shape)) < 7 * (np.arange(len(shape))[:, None] < 3)  # the fit bends to the first ones
         scatter = shape * np.sqrt(near @ (squares / shape**2) / near.sum(axis=1))
         return np.maximum(np.maximum.accumulate(scatter), 1e-16 * np.abs(self.values).max())
 

@@ -81,8 +81,7 @@ def fit_causal(
     labels = components(np.abs(values[:8]).max(axis=0) > 1e-13 * size)
     groups = [np.ix_(*[np.flatnonzero(labels == label)] * 2) for label in np.unique(labels)]
     blocks = [
-        BlockFit(Binned.of(beta, index, values[:, r, c], positions, real), positions / width, width)
-        for r, c in groups
+        BlockFit(Binned.of(beta, index, values[:, r, c], positions, real), positions / width, width) for r, c in groups
     ]
 
     def assemble() -> Poles:

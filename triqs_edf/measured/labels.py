@@ -21,9 +21,7 @@ def split_spin(name: str) -> tuple[int | None, str]:
             "The method needs SU(2) symmetry, so spin-orbit input is not supported."
         )
     # The longest match wins: in "d_up" the "d" is a shell.
-    found = max(
-        (i for i, word in enumerate(lowered) if word in _SPINS), key=lambda i: len(words[i]), default=None
-    )
+    found = max((i for i, word in enumerate(lowered) if word in _SPINS), key=lambda i: len(words[i]), default=None)
     if found is None:
         return None, name
     return _SPINS[lowered[found]], "_".join(words[:found] + words[found + 1 :])

@@ -27,9 +27,7 @@ def tensor_of(operator: Iterable[Any], n_orbitals: int | None = None) -> Array:
     places, ordered = _guess_places({label for factors, _ in terms for _, label in factors})
     found = 1 + max((orbital for _, orbital in places.values()), default=0)
     if n_orbitals is not None and found > n_orbitals:
-        raise InputError(
-            f"The orbital count does not match: the operator has {found}, the model {n_orbitals}."
-        )
+        raise InputError(f"The orbital count does not match: the operator has {found}, the model {n_orbitals}.")
     one_body, tensor = _matrices(terms, places, n_orbitals or found)
     if np.abs(one_body).max() > 1e-12:
         raise InputError(
@@ -93,16 +91,12 @@ def _matrices(terms: Terms, places: Places, size: int) -> tuple[Array, Array]:
         elif creates == [True, True, False, False]:
             two[modes[0], modes[1], modes[3], modes[2]] += coefficient
         elif creates:
-            raise InputError(
-                "The interaction must be a two-body operator that conserves the particle number."
-            )
+            raise InputError("The interaction must be a two-body operator that conserves the particle number.")
     two = two - two.transpose(1, 0, 2, 3)
     two = two - two.transpose(0, 1, 3, 2)
     level, tensor = one[:size, :size], two[:size, size:, :size, size:]
     if np.abs(one - np.kron(np.eye(2), level)).max() > 1e-10:
-        raise InputError(
-            "The operator has a magnetic field or a spin-orbit term, so it is not SU(2) symmetric."
-        )
+        raise InputError("The operator has a magnetic field or a spin-orbit term, so it is not SU(2) symmetric.")
     _check_su2(two, tensor)
     return (level, tensor) if one.imag.any() or two.imag.any() else (level.real, tensor.real)
 

@@ -46,7 +46,7 @@ def samples_of(source: Any, name: str, *, beta: float | None, n_orbitals: int | 
     index = next(iter(folded.values()))[0]
     if not all(np.array_equal(index, other) for other, _ in folded.values()):
         raise InputError(f"The blocks of {name} are on different meshes.")
-    spins = [_merged([folded[key][1] for key in keys]) for keys in by_spin(list(blocks))]
+    spins = [block_diagonal([folded[key][1] for key in keys]) for keys in by_spin(list(blocks))]
     if spins[0].shape != spins[-1].shape:
         raise InputError(f"The two spins of {name} have blocks of different sizes.")
     _check_orbitals(spins[0].shape[-1], n_orbitals, list(blocks), name)
@@ -73,9 +73,7 @@ def _as_gf(block: Any, name: str) -> GfData:
         except ValueError:
             data = np.array(None)
         if data.ndim == 0 or data.dtype.kind not in "iufc":
-            raise InputError(
-                f"{name} must be a Gf, a BlockGf, an array or from read_gf; got {type(block).__name__}."
-            )
+            raise InputError(f"{name} must be a Gf, a BlockGf, an array or from read_gf; got {type(block).__name__}.")
         block = GfData((Mesh("Plain", np.arange(len(data))),), data)
     shape, mesh = block.target_shape, block.mesh
     if len(block.meshes) > 1 or mesh.kind not in (
@@ -126,7 +124,8 @@ def _two_sided(values: Array) -> bool:
     return bool(np.linalg.norm(above - dagger(below)) < 0.1 * np.linalg.norm(above - below))
 
 
-def _merged(blocks: list[Array]) -> Array:
+def block_diagonal(blocks: list[Array]) -> Array:
+    """Stacks [n, a, b] along the diagonal of one stack."""
     edges = np.cumsum([0, *(block.shape[-1] for block in blocks)])
     whole = np.zeros((len(blocks[0]), edges[-1], edges[-1]), complex)
     for block, start, end in zip(blocks, edges, edges[1:], strict=False):

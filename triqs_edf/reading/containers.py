@@ -100,7 +100,8 @@ class GfData:
         if outside.any() or (mirrored.any() and len(self.target_shape) > 2):
             raise InputError(f"Matsubara index {wanted[outside | mirrored][0]} lies outside {mesh!r}.")
         values = self.data[rows]
-        values[mirrored] = values[mirrored].conj().transpose(0, *range(values.ndim - 1, 0, -1))
+        if mirrored.any():
+            values[mirrored] = values[mirrored].conj().transpose(0, *range(values.ndim - 1, 0, -1))
         return values
 
     def _dlr_coefficients(self) -> Array:

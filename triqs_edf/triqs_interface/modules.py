@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import io
-import os
 from importlib import import_module
 from importlib.util import find_spec
 from types import ModuleType
@@ -37,9 +36,3 @@ def gf_module(purpose: str) -> ModuleType:
     """`triqs.gfs`, which before version 4 was `triqs.gf`. Both export the meshes too."""
     require("triqs", purpose, "Without TRIQS, the same data are available as NumPy arrays.")
     return require("triqs.gfs" if find_spec("triqs.gfs") else "triqs.gf", purpose)
-
-
-def join_mpi(size: int) -> None:
-    """Make TRIQS use MPI under launchers that it does not recognise by itself, such as `srun --mpi=pmix`."""
-    if size > 1:
-        os.environ.setdefault("TRIQS_FORCE_MPI_INIT", "1")
