@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from triqs_edf import ImpuritySolution, Model, SeparableVertex, VertexPlugin
+from triqs_edf import ImpuritySolution, Model, Option, SeparableVertex, VertexPlugin
 from triqs_edf.basis import hermitian
 from triqs_edf.linalg import Array, inv, mul
 from triqs_edf.memory import Sizes
@@ -17,6 +17,11 @@ class S2F(VertexPlugin):
     """The separable vertex that gives back the self-energy, from any solver (Mizuno, Ochi and Kuroki)."""
 
     form = SeparableVertex.form
+    parquet = Option(
+        "plain",
+        "the line in the parquet equations: G as in the paper's results, or C G C, solved together with C",
+        choices=("plain", "dressed"),
+    )
 
     def check(self, model: Model) -> None:
         refuse_attraction(model, self.label())
@@ -37,7 +42,11 @@ class S2F(VertexPlugin):
         floor = 10 * basis.accuracy * (interaction.strength**2 or 1.0) * g
 
         c, mixer, residual = one + 0j, Anderson(depth=10), np.inf
+        line = g
         for _ in range(300):
+            if self.parquet == "dressed":
+                line = mul(c, g, c)
+                parquet = solve_parquet(basis, bare, line, parquet.z)
             x = correlation_self_energy(basis, bare, parquet.phi, mul(c, g), mul(g, c))
             ratio = mul(solution.sigma_dynamic + floor, inv(hermitian(mul(c, x)) + floor))
             residual = np.abs(ratio - one).max()
@@ -47,7 +56,7 @@ class S2F(VertexPlugin):
                 mixer.restart()
             (c,) = unpacked(mixer(packed(c), packed(hermitian(mul(_fourth_root(ratio), c)) - c)), c)
 
-        parquet = with_odd_channel(basis, bare, g, parquet)
+        parquet = with_odd_channel(basis, bare, line, parquet)
         legs = np.array([c] * 4)
         converged = parquet.converged and bool(residual < max(solution.problem.tolerance, 1e-8))
         return SeparableVertex(basis, bare, parquet.phi, parquet.z, legs, one + 0j, g, converged=converged)
