@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import math
 import os
 import re
@@ -12,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from .errors import InputError
+from .text import read_text
 
 Vector = tuple[int, int, int]
 Element = tuple[Vector, int, int]  # R, m, n; the orbitals count from 1, as in the file
@@ -43,7 +43,7 @@ class _Source:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.line = 1
-        self.lines = re.split(r"\r*\n|\r", _decode(path))
+        self.lines = read_text(path, "the Wannier90 file").split("\n")
         self._rows = self._split()
 
     def _split(self) -> Iterator[list[str]]:
@@ -91,23 +91,6 @@ class _Source:
     def end(self, what: str) -> None:
         if next(self._rows, None) is not None:
             raise self.unexpected(f"the end of the file after {what}")
-
-
-def _decode(path: Path) -> str:
-    try:
-        raw = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"Cannot read the Wannier90 file {path}: {error.strerror}.") from None
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in raw[:2]:
-        encoding = "utf-16-le" if raw[0] else "utf-16-be"
-    else:
-        encoding = "utf-8-sig"
-    # A legacy code page can only affect comments: a replaced character inside a number is an error.
-    return raw.decode(encoding, errors="replace").rstrip("\x1a")
 
 
 def _read_weights(source: _Source, count: int) -> list[int]:

@@ -1,0 +1,142 @@
+"""Spectral functions on the real axis, with their sum rule and positivity checked."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import ContinuationWarning, InputError, unknown
+from ..linalg import Array
+from ..options import positive
+from .continuation import Continuation, Continued, sample_indices
+from .momentum import KPath, as_momenta, dyson, sigma_at
+
+if TYPE_CHECKING:
+    from ..result import Result
+
+_SUM_RULE = 0.02
+_NEGATIVE_WEIGHT = 0.005
+_NEGATIVE_DEPTH = 0.02  # of the highest peak
+_LEAST_NOISE_OF_G = 1e-5
+_LEAST_NOISE_OF_SIGMA = 1e-3  # the dual fermion Σ(k) is causal on the real axis only to about this
+_CHECK_POINTS = 1201
+_DEFAULT_POINTS = 601
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """A_aa(ω) = −Im G_aa(ω + iη) / π for one spin, with ω measured from μ."""
+
+    omega: Array
+    values: Array  # [ω, a], or [ω, k, a]
+    weight: Array  # ∫ A dω over the whole axis, [a] or [k, a]; it should be 1
+    method: str  # "rational" or "maxent"
+
+    @property
+    def total(self) -> Array:
+        """The sum over the orbitals: [ω] or [ω, k]."""
+        return self.values.sum(axis=-1)
+
+
+def spectral_function(
+    result: Result,
+    omega: ArrayLike | None = None,
+    *,
+    k: KPath | ArrayLike | None = None,
+    impurity: bool = False,
+    method: str | None = None,
+    broadening: float | None = None,
+    noise: float | None = None,
+) -> Spectrum:
+    """The lattice's local A(ω), or A(k, ω) at `k`. `impurity` leaves out the nonlocal self-energy.
+
+    A(ω) continues the local G; A(k, ω) continues Σ(k) and keeps H(k) exact. `omega` defaults to the range
+    that holds the weight, and the `broadening` η to T/10. `method` is "rational" or "maxent"; by default the
+    second is used if the solver has noise, or if `noise`, the relative error of the data, is given.
+    A ContinuationWarning says that the spectrum breaks its sum rule or is negative.
+    """
+    eta = result.temperature / 10 if broadening is None else positive("broadening", broadening)
+    frequencies = None if omega is None else _frequencies(omega)
+    if method is None:
+        method = "maxent" if result.impurity.noise or noise is not None else "rational"
+    if method not in ("rational", "maxent"):
+        raise unknown("continuation", method, ("rational", "maxent"))
+    if method == "rational" and noise is not None:
+        raise InputError("noise is for method='maxent'; the rational continuation takes its data as exact.")
+    green = _continued_green(result, k, impurity, method, noise)
+
+    axis, step = np.linspace(-1, 1, _CHECK_POINTS, retstep=True)
+    axis, step = axis * result.lattice.basis.cutoff, step * result.lattice.basis.cutoff
+    whole = _spectrum(green, axis, step)  # broadened by the step, so that no peak falls between two points
+    if frequencies is None:
+        frequencies = _occupied_range(axis, whole)
+    values = _spectrum(green, frequencies, eta)
+    weight = step * whole.sum(axis=0)
+    for fault in _faults(weight, step * np.minimum(whole, 0).sum(axis=0), values, whole.max(axis=0)):
+        name = "A(ω)" if k is None else "A(k, ω)"
+        message = f"The {method} continuation of {name} {fault}. Trust only features that both methods give."
+        warnings.warn(message, ContinuationWarning, stacklevel=2)
+    return Spectrum(frequencies, values, weight, method)
+
+
+def _frequencies(omega: ArrayLike) -> Array:
+    array = np.atleast_1d(omega)
+    if array.ndim != 1 or not array.size or array.dtype.kind not in "iuf" or not np.isfinite(array).all():
+        raise InputError(f"omega must be a list of real frequencies; got {omega!r}.")
+    return array.astype(float)
+
+
+def _continued_green(
+    result: Result, k: KPath | ArrayLike | None, impurity: bool, method: str, noise: float | None
+) -> Continued:
+    """z → G_aa(z) as [z, a], or G_aa(z, k) as [z, k, a]."""
+    basis, local = result.lattice.basis, result.impurity
+    n = sample_indices(basis)
+
+    def continuation(per_unit_sigma: float, least: float) -> Continuation:
+        """`per_unit_sigma` turns the solver's error of Σ(iω_0) into the relative error of the data."""
+        error = max(local.noise * per_unit_sigma, least) if noise is None else positive("noise", noise)
+        return Continuation(basis.fermion.frequency(n), basis.cutoff, error if method == "maxent" else None)
+
+    if k is None:
+        green = _diagonal(local.green(n) if impurity else result.lattice.local_green(n))
+        return continuation(np.abs(green[0]).max(), _LEAST_NOISE_OF_G).scalars(green)
+    momenta = as_momenta(k, result.model.lattice.dimension)
+    dynamic = (local.sigma(n)[:, None] if impurity else sigma_at(result, momenta, n)) - local.sigma_constant
+    size = np.abs(dynamic[0]).max()
+    dynamic *= size > 1e-12 * basis.cutoff  # at U = 0 only rounding errors are left
+    sigma = continuation(1 / max(size, local.noise, 1e-300), _LEAST_NOISE_OF_SIGMA).matrices(dynamic)
+    return lambda z: _diagonal(dyson(result, z, momenta, local.sigma_constant + sigma(z)))
+
+
+def _diagonal(matrices: Array) -> Array:
+    return np.einsum("...aa->...a", matrices)
+
+
+def _spectrum(green: Continued, omega: Array, eta: float) -> Array:
+    pieces = np.array_split(omega + 1j * eta, 1 + len(omega) // 500)
+    return np.concatenate([-green(z).imag / np.pi for z in pieces])
+
+
+def _occupied_range(axis: Array, values: Array) -> Array:
+    """Frequencies that span ω = 0 and all but the last percent of the weight on each side, with a margin."""
+    cumulative = np.cumsum(np.abs(values).reshape(len(axis), -1).sum(axis=1))
+    low, high = axis[np.searchsorted(cumulative, cumulative[-1] * np.array([0.01, 0.99]))]
+    low, high = min(low, 0), max(high, 0)
+    step = 1.2 * (high - low) / _DEFAULT_POINTS
+    return step * (np.arange(_DEFAULT_POINTS) + np.rint(low / step) - _DEFAULT_POINTS // 12)
+
+
+def _faults(weight: Array, negative_weight: Array, values: Array, peak: Array) -> list[str]:
+    faults = []
+    if not np.abs(weight - 1).max() <= _SUM_RULE:
+        faults.append(f"breaks the sum rule: a weight is {weight.flat[np.abs(weight - 1).argmax()]:.3f}, not 1")
+    if negative_weight.min() < -_NEGATIVE_WEIGHT:
+        faults.append(f"is negative, with a negative weight of {-negative_weight.min():.2g}")
+    elif (values < -_NEGATIVE_DEPTH * peak).any():
+        faults.append(f"is negative, down to {values.min():.2g}")
+    return faults

@@ -1,0 +1,76 @@
+"""What all plots share: the figure, the units and the title."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..errors import InputError
+from ..job import BOLTZMANN
+from ..linalg import Array
+
+if TYPE_CHECKING:
+    from ..result import Result
+
+LINE_STYLES = ("-", "--", ":", "-.")
+
+
+def new_axes() -> Axes:
+    """The figure is small, so that its text is large on a slide. It needs no display and no pyplot."""
+    return Figure(figsize=(4.6, 3.5), dpi=160, layout="constrained").subplots()
+
+
+def axes_for(result: Result, ax: Axes | None) -> Axes:
+    """`ax`, or new axes with a title. Either way a result that did not converge is marked."""
+    if ax is None:
+        ax = new_axes()
+        density = f"density {result.density:.3f}"
+        ax.set_title(f"$T$ = {temperature(result):.4g} {temperature_unit(result)}, {density}", fontsize="medium")
+    if not result.converged:
+        ax.text(0.5, 0.5, "not converged", transform=ax.transAxes, color="red", ha="center", fontsize="x-large")
+    return ax
+
+
+def figure_of(ax: Axes) -> Figure:
+    return cast(Figure, ax.figure.figure)
+
+
+def unit(result: Result) -> str:
+    return result.model.lattice.energy_unit
+
+
+def temperature_unit(result: Result) -> str:
+    return "K" if unit(result).lower() == "ev" else unit(result)
+
+
+def temperature(result: Result) -> float:
+    """In `temperature_unit`."""
+    return result.temperature / (BOLTZMANN if temperature_unit(result) == "K" else 1)
+
+
+def colour_map(ax: Axes, x: Array, y: Array, values: Array, label: str, **style: Any) -> None:
+    """`values`[x, y] with a colour bar."""
+    image = ax.pcolormesh(x, y, values.T, shading="nearest", rasterized=True, **style)
+    ax.figure.colorbar(image, ax=ax, label=label)
+
+
+def zone_axes(ax: Axes, symbol: str, low: int) -> None:
+    """One zone from `low` π, in radians along the first two lattice directions."""
+    names = {-1: "−π", 0: "0", 1: "π", 2: "2π"}
+    ticks = np.arange(low, low + 3)
+    for axis, number in ((ax.xaxis, 1), (ax.yaxis, 2)):
+        axis.set_ticks(np.pi * ticks, [names[int(tick)] for tick in ticks])
+        axis.set_label_text(f"${symbol}_{number}$ (rad)")
+    ax.set(aspect="equal", xlim=np.pi * ticks[::2], ylim=np.pi * ticks[::2])
+
+
+def frequencies_in(window: tuple[float, float] | None) -> Array | None:
+    """The real frequencies of a plot; None leaves the choice to the continuation."""
+    if window is None:
+        return None
+    if np.shape(window) != (2,) or not window[0] < window[1]:
+        raise InputError(f"window must be two frequencies, the lower one first; got {window!r}.")
+    return np.linspace(window[0], window[1], 601)

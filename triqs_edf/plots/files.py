@@ -1,0 +1,97 @@
+"""Write several plots into a folder."""
+
+from __future__ import annotations
+
+import os
+import uuid
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.figure import Figure
+
+from ..errors import InputError, unknown
+from ..result import Result
+from .matsubara import fermi_surface, self_energy, susceptibility, vertex
+from .real_axis import bands, spectrum
+from .runs import alpha_s, convergence
+
+_ALL: tuple[Callable[..., Figure], ...] = (
+    fermi_surface,
+    spectrum,
+    bands,
+    susceptibility,
+    self_energy,
+    vertex,
+    convergence,
+    alpha_s,
+)
+_PLOTS = {plot.__name__: plot for plot in _ALL}
+NAMES = tuple(_PLOTS)
+
+
+def save(
+    source: Any,
+    folder: str | os.PathLike[str] = ".",
+    names: str | Iterable[str] | None = None,
+    *,
+    prefix: str = "",
+    format: str = "png",
+    options: Mapping[str, Mapping[str, Any]] | None = None,
+) -> list[Path]:
+    """Write `{prefix}{name}.{format}` for these `NAMES`, by default all that apply to the result or scan.
+
+    `options` holds keywords for each plot, such as {"bands": {"path": "G X M"}}. A file appears only
+    when it is complete, so any or all MPI ranks may make the same call.
+    """
+    options = options or {}
+    obstacles = _obstacles(source)
+    chosen = [names] if isinstance(names, str) else [n for n in NAMES if n not in obstacles] if names is None else names
+    chosen = list(dict.fromkeys(chosen))
+    for name in (*chosen, *options):
+        if name not in _PLOTS:
+            raise unknown("plot", name, NAMES)
+        if name in chosen and name in obstacles:
+            raise InputError(f"The plot {name!r} needs {obstacles[name]}.")
+    if format not in FigureCanvasBase.get_supported_filetypes():
+        raise unknown("picture format", format, FigureCanvasBase.get_supported_filetypes())
+    written = []
+    for name in chosen:
+        try:
+            figure = _PLOTS[name](source, **options.get(name, {}))
+        except InputError:
+            if names is None and name == "susceptibility" and name not in options:
+                continue  # not every extension has one
+            raise
+        written.append(_write(figure, Path(folder) / f"{prefix}{name}.{format}", format))
+    return written
+
+
+def _obstacles(source: Any) -> dict[str, str]:
+    """What each plot that does not apply would need."""
+    if not isinstance(source, Result):
+        if not hasattr(source, "results") and not isinstance(source, list | tuple):
+            raise InputError(f"Plots need a result or a scan; got {source!r}. Read an archive with load().")
+        return {name: "a single result, and this is a scan" for name in NAMES if name != "alpha_s"}
+    needs = {
+        "alpha_s": (False, "a scan, and this is a single result"),
+        "susceptibility": (source.lattice.solution is not None, "a run with an extension"),
+        "vertex": (source.vertex is not None, "a run with a vertex"),
+        "convergence": (bool(source.history), "a run with iterations"),
+    }
+    return {name: need for name, (met, need) in needs.items() if not met}
+
+
+def _write(figure: Figure, path: Path, format: str) -> Path:
+    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            figure.savefig(partial, format=format)
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
+    return path

@@ -1,0 +1,85 @@
+"""Plots over real frequency."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import PowerNorm
+from matplotlib.figure import Figure
+from scipy.optimize import brentq
+
+from ..analysis import KPath, k_path, spectral_function
+from .canvas import axes_for, colour_map, figure_of, frequencies_in, unit
+
+if TYPE_CHECKING:
+    from ..result import Result
+
+
+def spectrum(
+    result: Result, *, window: tuple[float, float] | None = None, ax: Axes | None = None, **continuation: Any
+) -> Figure:
+    """The local A(ω) of each orbital, beside the impurity's. Other keywords go to `spectral_function`."""
+    omega = frequencies_in(window)
+    ax = axes_for(result, ax)
+    curves = [("lattice", "-", spectral_function(result, omega, **continuation))]
+    omega = curves[0][2].omega
+    if result.lattice.solution is not None:
+        curves.append(("impurity", "--", spectral_function(result, omega, **{**continuation, "impurity": True})))
+    several = result.model.n_orbitals > 1
+    for name, style, found in curves:
+        for a, values in enumerate(found.values.T):
+            label = f"{name}, orbital {a}" if several and name == "lattice" else name
+            ax.plot(omega, values, style, color=f"C{a}", label=label if a == 0 or name == "lattice" else None)
+    ax.axvline(0, color="0.8", linewidth=0.8, zorder=0)
+    lowest = min(0, *(found.values.min() for _, _, found in curves))
+    ax.set(xlim=omega[[0, -1]], ylim=(1.05 * lowest, None))
+    ax.set(xlabel=rf"$\omega$ ({unit(result)})", ylabel=rf"$A(\omega)$ (1/{unit(result)})")
+    ax.legend(frameon=False, fontsize="small")
+    return figure_of(ax)
+
+
+def bands(
+    result: Result,
+    path: KPath | str | Sequence[str] | None = None,
+    *,
+    window: tuple[float, float] | None = None,
+    ax: Axes | None = None,
+    **continuation: Any,
+) -> Figure:
+    """A(k, ω) on a path, summed over the orbitals. Other keywords go to `spectral_function`.
+
+    The thin lines are the bands of H(k) + Σ_Hartree-Fock, shifted to hold the same density.
+    """
+    path = path if isinstance(path, KPath) else k_path(result, path)
+    omega = frequencies_in(window)
+    # A line narrower than a pixel would break up into dots.
+    span = result.lattice.basis.cutoff / 2 if omega is None else omega[-1] - omega[0]
+    continuation.setdefault("broadening", max(result.temperature / 10, span / 600))
+    found = spectral_function(result, omega, k=path, **continuation)
+    ax = axes_for(result, ax)
+    norm = PowerNorm(0.6, vmin=0, vmax=np.percentile(found.total, 99.7), clip=True)
+    label = rf"$A(k, \omega)$ (1/{unit(result)})"
+    colour_map(ax, path.distance, found.omega, found.total.T, label, cmap="magma", norm=norm)
+    ax.plot(path.distance, _static_bands(result, path), color="c", linewidth=0.6)
+    ax.axhline(0, color="w", linewidth=0.5, linestyle=":")
+    ax.set_xticks(path.ticks, path.labels)
+    ax.set(xlim=path.ticks[[0, -1]], ylim=found.omega[[0, -1]], xlabel="$k$", ylabel=rf"$\omega$ ({unit(result)})")
+    return figure_of(ax)
+
+
+def _static_bands(result: Result, path: KPath) -> np.ndarray:
+    """[k, band], from the Fermi level that gives them the lattice's density at this temperature."""
+    lattice, mesh, shift = result.model.lattice, result.lattice.mesh, result.impurity.sigma_constant
+    levels = np.linalg.eigvalsh(mesh.hamiltonian(lattice) + shift)
+
+    def excess(mu: float) -> float:
+        return float(mesh.weights @ (1 - np.tanh(result.beta * (levels - mu) / 2)).sum(axis=1)) - target
+
+    target = np.clip(result.density, 1e-9, 2 * lattice.n_orbitals - 1e-9)
+    margin = 40 * result.temperature
+    return np.linalg.eigvalsh(lattice.hamiltonian(path.k) + shift) - brentq(
+        excess, levels.min() - margin, levels.max() + margin
+    )
