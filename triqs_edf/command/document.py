@@ -68,7 +68,7 @@ class Table:
 
     def expect(self, keys: Iterable[str], label: str | None = None) -> Table:
         """Refuse any other key, and a key that is given twice in different letter case."""
-        valid, typed = list(keys), dict[str, str]()
+        valid, typed = list(dict.fromkeys(keys)), dict[str, str]()
         for key in self.values:
             matches = [key] if key in valid else [known for known in valid if _plain(known) == _plain(key)]
             if len(matches) != 1:

@@ -116,6 +116,8 @@ class JobFile:
 
     def _state(self, lists: dict[str, list[float]]) -> dict[str, float]:
         """The numbers of [state], less those that the scan replaces."""
+        if any(isinstance(value, list) for value in self._tables["state"].values.values()):
+            raise InputError("[state] takes single numbers; a list of values belongs in [scan].")
         state = {key: real(f"{key} in [state]", value) for key, value in self._tables["state"].values.items()}
         for names in (TEMPERATURES, FILLINGS):
             if set(names) & set(lists):

@@ -34,7 +34,7 @@ INTERACTION_KEYS = {
 def lattice_from(table: Table) -> lattices.Lattice:
     """The lattice. It leaves `table` with its keys checked, n_k among them."""
     if (kind := table.take("kind")) is None:
-        table.expect(["kind", "n_k", *dict.fromkeys(key for keys in LATTICE_KEYS.values() for key in keys)])
+        table.expect(["kind", "n_k", *(key for keys in LATTICE_KEYS.values() for key in keys)])
         raise InputError(f"[lattice] needs a kind: one of {', '.join(LATTICE_KEYS)}.")
     kind = table.choice("kind", kind, LATTICE_KEYS)
     table.expect(["n_k", *LATTICE_KEYS[kind]], f"[lattice] of kind {kind!r}")

@@ -20,7 +20,7 @@ from ..result import Result
 from ..roles import ExtensionPlugin, SolverPlugin, VertexPlugin
 from .plan import Plan
 from .storage import CsvFile, ScanArchive
-from .table import CONVERGED, FAILED, NOT_CONVERGED, PENDING, STOPPED, Row, Scan, blank_row, filled_row
+from .table import CONVERGED, FAILED, NOT_CONVERGED, PENDING, STOPPED, Row, Scan, blank_row, filled_row, marked_row
 
 Path = str | os.PathLike[str]
 Values = float | Iterable[float] | None
@@ -84,8 +84,8 @@ class Scanner:
         self.archive = None if archive is None else ScanArchive(archive)
         self.printer = Printer() if progress and not callable(progress) else None
         self.show = progress if self.printer is None else self.printer.__call__  # the steps, with no summaries
-        self.blank = list(map(blank_row, plan.names, plan.points, plan.jobs))
-        self.rows: list[Row] = list(self.blank)
+        self.rows = list(map(blank_row, plan.names, plan.points, plan.jobs))
+        self._indexed = ""  # the rows that the archive's table holds
         self.results: list[Result | None] = [None] * len(self.rows)
         self.max_time, self.began = plan.jobs[0].settings.max_time, time.monotonic()
         self.monitor = Monitor(team, None, self.max_time)
@@ -94,15 +94,13 @@ class Scanner:
         """Run what is not finished. A signal raises Stopped, after all is saved."""
         with self.team.failing_together(), self.monitor.catching_signals():
             first_guess = self._first_guess(start)
-            self.rows = self.team.on_root(self._open)
+            self._open()
             # Earlier failures come last, or they could use up the time of every resumed run.
             for index in sorted(range(len(self.rows)), key=lambda i: self.rows[i]["status"] in (FAILED, NOT_CONVERGED)):
                 earlier = (result for result in reversed(self.results[:index]) if result and result.converged)
                 if not self._visit(index, next(earlier, first_guess)):
                     break
-            if self.archive is not None:
-                for index, row in enumerate(self.rows):
-                    self.results[index] = self.results[index] or self.archive.result(row)
+            self.team.on_root(self._write_index)
         outcome = Scan(self.plan.parameters, tuple(self.rows), tuple(self.results), self.plan.model.lattice.energy_unit)
         if self.team.is_root:
             self._warn()
@@ -117,63 +115,71 @@ class Scanner:
             raise InputError(f"start has {start.model.n_orbitals} orbital(s), and the model {size}.")
         return start
 
-    def _open(self) -> list[Row]:
-        """Check both files before either is touched, and take over the rows of an earlier run."""
-        stored = None if self.archive is None else self.archive.claim(self.plan)
-        if self.csv is not None:
-            self.csv.claim(self.plan, list(self.blank[0]))
-        earlier = {row["group"]: row for row in stored or ()}
-        self.rows = [blank | earlier.get(blank["group"], {}) for blank in self.blank]
-        self._save(afresh=stored is None)
-        return self.rows
+    def _open(self) -> None:
+        """Check both files before either is touched, and take over the points of an earlier run."""
 
-    def _save(self, afresh: bool = False) -> None:
-        if self.archive is not None:
+        def claim() -> list[Row] | None:
+            if self.csv is not None:
+                self.csv.claim(self.plan, list(self.rows[0]))
+            return None if self.archive is None else self.archive.claim(self.plan)
+
+        stored = self.team.on_root(claim)
+        if stored is not None and self.archive is not None:
+            earlier = {row["group"]: row for row in stored}
+            for index, blank in enumerate(self.rows):
+                self.rows[index], self.results[index] = self.archive.current(blank | earlier.get(blank["group"], {}))
+        self._indexed = repr(stored)
+        self.team.collect(None)  # nobody writes until everybody has read
+        self.team.on_root(lambda: self._write_index(afresh=stored is None))
+        self.team.on_root(self._write_csv)
+
+    def _write_index(self, afresh: bool = False) -> None:
+        if self.archive is not None and repr(self.rows) != self._indexed:  # as text, since NaN differs from itself
             self.archive.write(self.plan, self.rows, afresh)
+            self._indexed = repr(self.rows)
+
+    def _write_csv(self) -> None:
         if self.csv is not None:
             self.csv.write(self.rows)
 
     def _visit(self, index: int, guess: Result | None) -> bool:
         """Run one point and record it. Returns whether to go on."""
-        before, row = self.rows[index], self._attempt(index, guess)
+        before = self.results[index]
+        row, result = self._attempt(index, guess)
         if self.monitor.stopped in (None, "max_time"):
             self.monitor.report("scan", index, 0.0)
         if self.monitor.stopped == "max_time" and row["status"] == NOT_CONVERGED:
-            row |= {"status": STOPPED, "reason": "max_time stopped it."}
-        if row["status"] == STOPPED and before["status"] == CONVERGED and self._is_finished(index):
-            row = before
-        self.rows[index] = row = self.team.broadcast(row)
-        if self.team.broadcast(repr(row) != repr(before)):  # as text, since NaN differs from itself
-            self.team.on_root(self._save)
+            row, result = marked_row(row, STOPPED, "max_time stopped it."), None
+        self.rows[index], self.results[index] = self.team.broadcast(row), result
+        self.team.on_root(self._write_csv)
+        if row["status"] != CONVERGED:  # the group of a converged point speaks for itself
+            self.team.on_root(self._write_index)
         if self.printer is not None and self.team.is_root:
             alpha = f", alpha_s {row['alpha_s']:.6f}" if row["alpha_s"] > 0 else ""
             self.printer.write(f"point {index + 1} of {len(self.rows)}, {row['group']}: {row['status']}{alpha}")
-        if self.monitor.stopped == "max_time":  # finished points cost nothing, so every resumed scan advances
-            return row["status"] == before["status"] == CONVERGED
+        if self.monitor.stopped == "max_time":  # finished points do not count, so every resumed scan advances
+            return before is not None and result is not None and before.identity == result.identity
         return self.monitor.stopped is None
 
-    def _is_finished(self, index: int) -> bool:
-        return self.archive is not None and self.archive.point(self.plan.names[index]).load().converged
-
-    def _attempt(self, index: int, guess: Result | None) -> Row:
-        job, blank = self.plan.jobs[index], self.blank[index]
+    def _attempt(self, index: int, guess: Result | None) -> tuple[Row, Result | None]:
+        job, row = self.plan.jobs[index], self.rows[index]
         if self.max_time is not None:
             left = self.team.broadcast(max(0.0, self.max_time - (time.monotonic() - self.began)))
             job = replace(job, settings=Settings(**job.settings.options | {"max_time": left}))
-        archive = None if self.archive is None else self.archive.point(blank["group"])
+        archive = None if self.archive is None else self.archive.point(row["group"])
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", EdfWarning)  # they come at the end, each with its point
                 result = calculate(job, start=guess, archive=archive, comm=self.team.comm, progress=self.show)
         except Stopped as stop:
             self.monitor.stopped = str(stop).split()[0]
-            return blank | {"status": STOPPED, "reason": f"{self.monitor.stopped} stopped it."}
+            row = marked_row(row, STOPPED, f"{self.monitor.stopped} stopped it.")
+            return (row, None) if self.archive is None else self.archive.current(row)  # it may have just finished
         except ArchiveError:  # a full disk would fail every later point too
             raise
         except Exception as error:  # a stranger's plugin may fail in any way
-            return blank | {"status": FAILED, "reason": f"{type(error).__name__}: {' '.join(str(error).split())}"}
-        self.results[index] = result
-        return filled_row(blank, result)
+            return marked_row(row, FAILED, f"{type(error).__name__}: {' '.join(str(error).split())}"), None
+        return filled_row(row, result), result
 
     def _how_to_resume(self) -> str:
         if self.archive is None:
@@ -185,7 +191,7 @@ class Scanner:
         for row, result in zip(self.rows, self.results, strict=True):
             if row["status"] == FAILED:
                 found.append(ConvergenceWarning(f"The point {row['group']} failed. {row['reason']}"))
-            elif result is not None and row["status"] != STOPPED:
+            elif result is not None:
                 found += [type(warning)(f"At {row['group']}: {warning}") for warning in result.warnings]
         if self.monitor.stopped == "max_time" and (left := sum(r["status"] in (STOPPED, PENDING) for r in self.rows)):
             found.append(ConvergenceWarning(f"max_time left {left} point(s) unfinished. {self._how_to_resume()}"))

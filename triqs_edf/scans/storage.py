@@ -23,7 +23,7 @@ from ..reading import hdf
 from ..result import Result
 from ..text import read_text
 from .plan import Plan, fingerprint
-from .table import CONVERGED, NOT_CONVERGED, Row, Scan
+from .table import CONVERGED, NOT_CONVERGED, PENDING, Row, Scan, filled_row, marked_row
 
 KEY, MARK, VERSION = "scan", "scan_format_version", 1
 
@@ -63,9 +63,17 @@ class ScanArchive:
         """The archive of one point."""
         return _PointArchive(self.place, name, self._pace)
 
-    def result(self, row: Row) -> Result | None:
-        """The stored result of a point, if the row says that there is one."""
-        return self.point(row["group"]).load() if row["status"] in (CONVERGED, NOT_CONVERGED) else None
+    def current(self, row: Row) -> tuple[Row, Result | None]:
+        """A stored row, brought up to date, and its result. After a kill, the table lags behind the groups."""
+        point = self.point(row["group"])
+        with point._reading() as file:
+            exists = point.group in file
+        result = point.load() if exists else None
+        if result is not None and result.converged:
+            return row if row["status"] == CONVERGED else filled_row(row, result), result
+        if row["status"] == CONVERGED:  # it is being refined, or somebody has removed it
+            row = marked_row(row, PENDING)
+        return row, result if row["status"] == NOT_CONVERGED else None
 
     def index(self) -> dict[str, Any] | None:
         """The stored table as "rows", with its "parameters", "energy_unit" and first "input"; None if there is none."""
@@ -198,5 +206,5 @@ def load_scan(path: str | os.PathLike[str], *, group: str = "") -> Scan:
     archive = ScanArchive(Archive(path, group))
     if (index := archive.index()) is None:
         raise ArchiveError(f"{archive.place} holds no scan. `triqs-edf show` lists what it holds.")
-    rows = tuple(index["rows"])
-    return Scan(tuple(index["parameters"]), rows, tuple(map(archive.result, rows)), index["energy_unit"])
+    rows, results = zip(*map(archive.current, index["rows"]), strict=True)
+    return Scan(tuple(index["parameters"]), rows, results, index["energy_unit"])

@@ -19,13 +19,14 @@ Row = dict[str, Any]
 
 CONVERGED, NOT_CONVERGED, FAILED, STOPPED, PENDING = "converged", "not converged", "failed", "stopped", "pending"
 _NUMBERS = ("alpha_s", "lattice_mu", "lattice_density", "impurity_density", "correlation_length")
+_BLANK: Row = {**dict.fromkeys(_NUMBERS, math.nan), "warnings": "", "reason": ""}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Scan:
     """The outcome of a scan. `scan["alpha_s"]` is a column of its table, and `results[i]` the result at point i.
 
-    A number in the table is NaN unless its point converged. A point that failed or has not run has the result None.
+    A number in the table is NaN unless its point converged. A point that failed or was stopped has no result.
     """
 
     parameters: tuple[str, ...]  # those that were scanned
@@ -64,13 +65,17 @@ class Scan:
 def blank_row(name: str, point: Point, job: Job) -> Row:
     """The row of a point that has not run."""
     state = {**point, "temperature": point.get("temperature", 1 / job.beta), "status": PENDING}
-    notes = {"warnings": "", "reason": "", "group": name, "job": fingerprint(job)}
-    return state | dict.fromkeys(_NUMBERS, math.nan) | notes
+    return state | _BLANK | {"group": name, "job": fingerprint(job)}
 
 
-def filled_row(blank: Row, result: Result) -> Row:
+def marked_row(row: Row, status: str, reason: str = "") -> Row:
+    """The row of a point that has no numbers to show."""
+    return row | _BLANK | {"status": status, "reason": reason}
+
+
+def filled_row(row: Row, result: Result) -> Row:
     """The row of a point that has a result."""
-    row = blank | {"warnings": " ".join(dict.fromkeys(type(warning).__name__ for warning in result.warnings))}
+    row = row | _BLANK | {"warnings": " ".join(dict.fromkeys(type(warning).__name__ for warning in result.warnings))}
     if not result.converged:
         reasons = [str(warning) for warning in result.warnings if isinstance(warning, ConvergenceWarning)]
         return row | {"status": NOT_CONVERGED, "reason": " ".join(reasons)}
