@@ -1,0 +1,36 @@
+# Each target works alone in a fresh clone: it sets up .venv first, with an MPI of its own.
+PYTHON ?= python3
+RANKS ?= 2
+BIN := $(CURDIR)/.venv/bin
+READY := .venv/.installed
+
+# Whatever starts `mpirun` must find the one in .venv, and mpi4py must load the library beside it.
+export PATH := $(BIN):$(PATH)
+unexport MPI4PY_LIBMPI MPI4PY_MPIABI
+
+.PHONY: help example test lint clean
+
+help:
+	@echo "make example   the paper's pseudogap calculation; leaves an archive and a picture here"
+	@echo "make test      the test suite"
+	@echo "make lint      ruff and mypy"
+	@echo "make clean     remove .venv and the caches; results stay"
+
+example: $(READY)
+	.venv/bin/mpirun -n $(RANKS) .venv/bin/python $(wildcard examples/01_*.py)
+
+test: $(READY)
+	.venv/bin/python -m pytest
+
+lint: $(READY)
+	.venv/bin/python -m ruff check
+	.venv/bin/python -m ruff format --check
+	.venv/bin/python -m mypy
+
+$(READY): pyproject.toml setup.py
+	test -x .venv/bin/pip || $(PYTHON) -m venv .venv
+	.venv/bin/python -m pip install --quiet --disable-pip-version-check --editable ".[mpi,test,lint]"
+	touch $@
+
+clean:
+	rm -rf .venv build dist *.egg-info .hypothesis .mypy_cache .pytest_cache .ruff_cache
