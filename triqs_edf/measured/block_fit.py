@@ -41,7 +41,8 @@ class BlockFit:
                 continue
             trial = self.data.causal(self.noise, *priors, prior)
             far = prior.distance(self.trial) > 15 * prior.error
-            if far and trial.misfit - self.trial.misfit > CONFLICT * len(prior.value):
+            # Filtered data have correlated errors, for which χ² overstates the evidence: it must also multiply.
+            if far and trial.misfit > 4 * self.trial.misfit + CONFLICT * len(prior.value):
                 self.rejected.add(name)
             else:
                 self.trial = trial

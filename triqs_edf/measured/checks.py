@@ -35,9 +35,9 @@ def require_causal_sign(samples: Samples, name: str) -> None:
         )
 
 
-def spin_splitting(samples: Samples) -> float:
-    """The difference between the spins at the lowest frequencies, in the worst element."""
-    difference = (samples.spins[0] - samples.spins[-1])[:LOWEST]
+def spin_splitting(samples: Samples, count: int = LOWEST) -> float:
+    """The difference between the spins at the `count` lowest frequencies, in the worst element."""
+    difference = (samples.spins[0] - samples.spins[-1])[:count]
     return float(np.sqrt(np.mean(np.abs(difference) ** 2, axis=0)).max())
 
 

@@ -61,7 +61,7 @@ class GivenData:
             problem,
             problem.sigma_constant,
             problem.sigma_dynamic,
-            noise=0.0 if fit.noise_free else max(fit.noise, checks.spin_splitting(self.sigma) / 2),
+            noise=0.0 if fit.noise_free else max(fit.noise, checks.spin_splitting(self.sigma, 1) / 2),
             measured=measured | ({} if self.g2 is None else {"g2": self.g2}),
             info=info,
         )

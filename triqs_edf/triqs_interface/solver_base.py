@@ -171,6 +171,6 @@ def _noise(samples: Samples, fit: Fit, state: dict[str, Any]) -> tuple[float, di
     Only the spins show what autocorrelation does to all frequencies at once. One difference is a poor
     estimate, so it is averaged with those of the earlier iterations.
     """
-    variance = (checks.spin_splitting(samples) / 2) ** 2
+    variance = (checks.spin_splitting(samples, 1) / 2) ** 2
     variance = (variance + state.get("spin_variance", variance)) / 2
     return max(fit.noise, float(np.sqrt(variance))), {"spin_variance": variance}

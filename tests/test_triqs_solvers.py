@@ -1,0 +1,134 @@
+"""The real cthyb and hubbardI as plugins. Monte Carlo runs are short and seeded."""
+
+import os
+import runpy
+import signal
+import subprocess
+from dataclasses import replace
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import triqs_edf as edf
+from triqs_edf.errors import InputError, MissingDependencyError, Stopped
+from triqs_edf.reading import read_value
+from triqs_edf.triqs_interface.frame import Frame
+
+EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
+HUBBARD = edf.Model(edf.lattices.square(), edf.interactions.hubbard(4.0), density=1.0)
+
+
+def needs(package):
+    return pytest.mark.skipif(find_spec(package) is None, reason=f"{package} is not installed")
+
+
+def problem_of(model, beta=3.0):
+    result = edf.run(model, beta=beta, n_k=8, solver="ipt", extension=None, progress=False)
+    return replace(result.impurity.as_guess(), state={})
+
+
+def cthyb(n_cycles, **options):
+    return edf.plugin("cthyb", n_cycles=n_cycles, n_warmup_cycles=500, **options)
+
+
+@pytest.mark.skipif(find_spec("triqs") is not None, reason="TRIQS is installed")
+def test_without_triqs_the_errors_say_how_to_get_it():
+    with pytest.raises(MissingDependencyError, match=r'conda-forge triqs triqs_cthyb.*"ed"'):
+        edf.run(HUBBARD, beta=4.0, n_k=4, solver="cthyb")
+    result = edf.run(HUBBARD, beta=2.0, n_k=4, progress=False)
+    for request in (lambda: result.Sigma_iw, lambda: result.G_wk, lambda: edf.Solver(4.0, [("up", 1), ("down", 1)])):
+        with pytest.raises(MissingDependencyError, match="conda-forge triqs"):
+            request()
+
+
+def test_the_bilayer_is_solved_in_its_bonding_and_antibonding_orbitals():
+    frame = Frame.of(problem_of(edf.Model(edf.lattices.bilayer(), edf.interactions.hubbard(4.0), density=2.0)))
+    assert frame.gf_struct == [("up_0", 1), ("up_1", 1), ("down_0", 1), ("down_1", 1)]
+    np.testing.assert_allclose(frame.tensor, edf.interactions.kanamori(2.0, 2.0, Up=2.0, n_orbitals=2).tensor)
+
+
+def test_orbitals_stay_together_if_only_the_interaction_couples_them():
+    problem = problem_of(edf.Model(edf.lattices.bilayer(), edf.interactions.hubbard(4.0), density=2.0))
+    frame = Frame.of(replace(problem, interaction=edf.interactions.hubbard([4.0, 2.0])))
+    assert frame.gf_struct == [("up", 2), ("down", 2)]
+    np.testing.assert_array_equal(frame.rotation, np.eye(2))
+
+
+@needs("triqs_hubbardI")
+def test_hubbard_i_gives_the_self_energy_of_the_atom(tmp_path):
+    import_module("triqs_hubbardI")  # TRIQS keeps its converters in __main__, which runpy replaces for a while
+    example = runpy.run_path(str(EXAMPLES / "24_hubbard_i_plugin.py"), run_name="__main__")
+    result, n = example["result"], np.array([0, 1, 50, 5000])
+    assert result.converged
+    np.testing.assert_allclose(result.impurity.sigma(n).ravel(), 6 + 36 / (0.5j * np.pi * (2 * n + 1)), atol=1e-6)
+    result.save(tmp_path / "run.h5")
+    assert edf.load(tmp_path / "run.h5").alpha_s == result.alpha_s
+
+    dimer = problem_of(edf.Model(edf.lattices.bilayer(), edf.interactions.hubbard(4.0), density=1.7))
+    turned, given = (example["HubbardI"](rotate=rotate).solve(dimer).sigma(n) for rotate in (True, False))
+    assert abs(given[0, 0, 1]) > 0.1
+    np.testing.assert_allclose(turned, given, atol=1e-6)
+
+
+@needs("triqs_cthyb")
+def test_dmft_with_cthyb_is_exact_within_its_noise(shared):
+    exact = read_value(shared / "public/dmft_exact_vertex/U4_T0.2.h5", "/")
+    result = edf.run(HUBBARD, beta=5.0, n_k=16, solver=cthyb(20_000, chi=True), progress=False)
+    impurity = result.impurity
+    assert result.converged and 0 < impurity.noise < 0.04
+    assert abs(impurity.sigma([0]).item() - exact["Sigma"][128]) < 3 * impurity.noise
+    np.testing.assert_allclose(impurity.chi_s([0, 1]).ravel(), exact["chi_s"][127:129], rtol=0.1)
+    np.testing.assert_allclose(impurity.chi_c([0, 1]).ravel(), exact["chi_c"][127:129], rtol=0.1)
+
+
+@needs("triqs_cthyb")
+def test_the_seed_fixes_the_result_and_each_iteration_has_its_own():
+    problem = problem_of(HUBBARD)
+    runs = [(1, problem), (1, problem), (2, problem), (1, replace(problem, iteration=99))]
+    first, again, *others = (cthyb(2000, seed=seed).solve(given).sigma([0]).item() for seed, given in runs)
+    assert first == again and first not in others
+
+
+@needs("triqs_cthyb")
+def test_cthyb_on_the_bilayer_has_a_good_sign_and_agrees_with_ed():
+    problem = problem_of(edf.Model(edf.lattices.bilayer(), edf.interactions.hubbard(4.0), density=1.8), beta=2.0)
+    solution = cthyb(30_000).solve(problem)
+    assert solution.info["average_sign"] > 0.9 and solution.noise < 0.1
+    np.testing.assert_allclose(solution.sigma([0]), edf.plugin("ed").solve(problem).sigma([0]), atol=3 * solution.noise)
+
+
+@needs("triqs_cthyb")
+def test_cthyb_refuses_what_it_cannot_do():
+    with pytest.raises(InputError, match="move_shfit"):
+        cthyb(10, parameters={"move_shfit": False}).solve(problem_of(HUBBARD))
+    with pytest.raises(InputError, match="without a bath"):
+        edf.run(HUBBARD, beta=2.0, n_k=1, solver=cthyb(10), progress=False)
+
+
+@needs("triqs_cthyb")
+def test_a_signal_during_the_monte_carlo_stops_the_run():
+    """cthyb holds Python's lock while it runs, so the signal has to come from another process."""
+    problem = problem_of(HUBBARD)
+    cthyb(100).solve(problem)
+    with subprocess.Popen(["sh", "-c", f"sleep 3; kill -INT {os.getpid()}"]), pytest.raises(Stopped):
+        cthyb(10**9, max_time=60).solve(problem)
+    with pytest.raises(KeyboardInterrupt):  # Python has its handler back
+        signal.raise_signal(signal.SIGINT)
+
+
+@pytest.mark.parametrize(
+    ("solver", "vertex", "alpha_s", "error"),
+    [
+        ("ipt_parquet", "own", 0.824623, 1e-4),
+        ("ipt_parquet", "s2f", 0.815206, 1e-4),
+        pytest.param("cthyb", "s2f", 0.694, 0.03, marks=needs("triqs_cthyb")),
+    ],
+)
+def test_one_script_runs_the_three_methods_on_two_ranks(mpirun, tmp_path, solver, vertex, alpha_s, error):
+    finished = mpirun(2, EXAMPLES / "23_ie_ise_cse.py", solver, vertex, cwd=tmp_path, timeout=900)
+    assert finished.returncode == 0, finished.stderr
+    assert finished.stderr.count("converged  yes") == 1
+    assert edf.load(tmp_path / f"{solver}_{vertex}.h5").alpha_s == pytest.approx(alpha_s, abs=error)
