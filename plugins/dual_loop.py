@@ -18,10 +18,9 @@ from triqs_edf.linalg import Array, inv, mul, one_plus
 from triqs_edf.memory import Sizes
 from triqs_edf.mixing import Anderson
 
-DEPTH = 8  # of the Anderson history
-DAMPING = 1.0
-FEEDBACK = 0.1  # a typical fall of α when δ falls by a factor e; it sets the step of log δ
-WEIGHT = 0.1
+DEPTH = 5  # of the Anderson history
+FEEDBACK = 0.25  # a typical fall of α when δ falls by a factor e; it sets the step of log δ
+WEIGHT = 0.25  # of log δ beside g Σ̃, in the norm that the mixing minimises
 
 
 class Diagram(Protocol):
@@ -70,7 +69,7 @@ def solve_dual(problem: LatticeProblem, diagram: Diagram) -> LatticeSolution:
     return LatticeSolution(
         _dressed(sigma, g),
         converged=converged,
-        alpha_s=alpha_s,
+        alpha_s=alpha_s + 0.0,  # never −0
         leading_eigenvalue=np.maximum(spin, charge),
         delta_step=inv(impurity.g) @ local @ inv(impurity.g + local),
         info={"alpha_c": alpha_c, "iterations": iteration, "local_dual_green": float(np.abs(local).max())},
@@ -88,7 +87,7 @@ class _Mixer:
 
     def __init__(self, problem: LatticeProblem, weights: Array) -> None:
         grid = problem.grid
-        self._anderson = Anderson(DEPTH, DAMPING, grid.team)
+        self._anderson = Anderson(DEPTH, team=grid.team)
         self._weights = weights * np.sqrt(grid.weights)[:, None, None]
         self._gap_weight = WEIGHT / np.sqrt(grid.team.size)
 

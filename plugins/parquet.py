@@ -52,7 +52,9 @@ def solve_parquet(basis: Basis, bare: dict[str, Array], g: Array, start: dict[st
     tr = _Trace(basis, chi)
 
     norm = tr(vertex)
-    coupling = WEIGHTS * np.divide(1, norm, out=np.zeros(3), where=np.abs(norm) > 1e-300)[:, None]
+    # In an empty or full band, or at U = 0, the traces sink into the basis's error. Then z tends to 1, not 0/0.
+    noise = 100 * max(basis.accuracy, 1e-10) * np.abs(vertex).max() * np.abs(chi).max() ** 2 / basis.beta
+    coupling = WEIGHTS * (norm / (norm**2 + noise**2 + 1e-300))[:, None]
     ceiling = 1 / np.maximum(largest_eigenvalue(-vertex[:, 0] @ chi[:, 0]), 1e-300)
     z = np.array([(start or {"s": 0.5}).get(r, 1.0) for r in CHANNELS])
     z = np.where(z < 0.999 * ceiling, z, 0.9 * ceiling)

@@ -12,6 +12,8 @@ from triqs_edf.mixing import Anderson, packed, unpacked
 
 from .parquet import correlation_self_energy, refuse_attraction, solve_parquet, with_odd_channel
 
+STILL = 1e-4  # an orbital that fluctuates less than this keeps C = 1
+
 
 class S2F(VertexPlugin):
     """The separable vertex that gives back the self-energy, from any solver (Mizuno, Ochi and Kuroki)."""
@@ -38,17 +40,21 @@ class S2F(VertexPlugin):
         basis, g, interaction = solution.basis, solution.g, solution.problem.interaction
         bare, parquet = interaction.bare, solve_parquet(basis, interaction.bare, g)
         one = np.broadcast_to(np.eye(g.shape[-1]), g.shape)
-        # Where both Σ and X vanish, as for an orbital without U, this makes C = 1 in place of 0/0.
-        floor = 10 * basis.accuracy * (interaction.strength**2 or 1.0) * g
+        weight = _fluctuation(solution)
+        still = weight < STILL
+        # Where both Σ and X vanish, this floor under them makes C = 1 in place of 0/0.
+        floor = (interaction.strength**2 or 1.0) * still[:, None] * g * still
+        # X responds to C as 1 / weight, so a nearly empty or full orbital needs short steps.
+        mixer = Anderson(depth=20, damping=min(1.0, 100 * weight[~still].min(initial=1.0)))
 
-        c, mixer, residual = one + 0j, Anderson(depth=10), np.inf
+        c, residual = one + 0j, np.inf
         line = g
         for _ in range(300):
             if self.parquet == "dressed":
                 line = mul(c, g, c)
                 parquet = solve_parquet(basis, bare, line, parquet.z)
             x = correlation_self_energy(basis, bare, parquet.phi, mul(c, g), mul(g, c))
-            ratio = mul(solution.sigma_dynamic + floor, inv(hermitian(mul(c, x)) + floor))
+            ratio = mul(solution.sigma_dynamic + floor, inv(hermitian(mul(c, x + floor))))
             residual = np.abs(ratio - one).max()
             if not residual > max(solution.problem.tolerance, 1e-12):
                 break
@@ -60,6 +66,15 @@ class S2F(VertexPlugin):
         legs = np.array([c] * 4)
         converged = parquet.converged and bool(residual < max(solution.problem.tolerance, 1e-8))
         return SeparableVertex(basis, bare, parquet.phi, parquet.z, legs, one + 0j, g, converged=converged)
+
+
+def _fluctuation(solution: ImpuritySolution) -> Array:
+    """The 1/iω tail of each orbital's Σ in units of U², which is n (1 − n) for one band; 0 if Σ is negligible."""
+    basis, sigma = solution.basis, np.einsum("naa->na", solution.sigma_dynamic)
+    squares = (np.abs(solution.problem.interaction.tensor) ** 2).sum(axis=(1, 2, 3))
+    visible = np.abs(sigma * np.einsum("naa->na", solution.g)).max(axis=0) > 100 * basis.accuracy
+    tail = np.abs(basis.fermion.first_moment(sigma))
+    return np.divide(tail, squares, out=np.zeros(len(tail)), where=visible & (squares > 0))
 
 
 def _fourth_root(ratio: Array) -> Array:

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+os.environ.setdefault("OMP_NUM_THREADS", "1")  # before NumPy loads: threads only slow small matrices down
+
 ROOT = Path(__file__).resolve().parents[1]
 
 

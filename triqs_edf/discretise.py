@@ -11,6 +11,7 @@ from .grid import Grid, pair_blocks
 from .job import GivenImpurity, Job
 from .mesh import Mesh
 from .parallel import Team
+from .particle_hole import detect_particle_hole
 from .symmetry import Symmetry, detect
 
 LARGEST_BETA_CUTOFF = 1e7
@@ -56,4 +57,5 @@ def discretise(job: Job, team: Team, basis: Basis | None = None) -> Grid:
     active = (np.abs(model.interaction.bare["c"]) + np.abs(model.interaction.bare["s"])).max(axis=0) > 0
     elements = sum(len(block) ** 2 for block in pair_blocks(symmetry.parities, active))
     memory.require(job, memory.Sizes(model.n_orbitals, nodes, mesh.size, len(mesh), elements, team.size), team)
-    return Grid(model.lattice, mesh, basis, team)
+    given = isinstance(job.solver, GivenImpurity)
+    return Grid(model.lattice, mesh, basis, team, None if given else detect_particle_hole(model, mesh.shape))

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from .basis import hermitian
 from .errors import InputError
-from .filling import find_mu
+from .filling import MuSearch, find_mu
 from .grid import Grid
 from .impurity import ImpurityProblem, ImpuritySolution, SigmaMixer, frequency_weights
 from .job import Job
-from .linalg import Array, inv
+from .linalg import Array, dagger, inv
 from .model import Model
 from .monitor import Monitor
 from .roles import SolverPlugin
@@ -25,6 +27,8 @@ def embed(
 ) -> ImpurityProblem:
     """The impurity whose G is the local lattice G for this Σ. With `hold`, μ moves to give the model's density."""
     sigma = constant + dynamic
+    if hold and grid.particle_hole is not None:
+        mu, hold = grid.particle_hole.mu, False
     if hold and model.density is not None:
         mu, g_loc = find_mu(grid, grid.on_k(sigma), model.density, mu)
     else:
@@ -43,13 +47,18 @@ def first_problem(grid: Grid, model: Model, start: ImpuritySolution | None) -> I
         dynamic = np.zeros((len(grid.basis.n), size, size), complex)
         mu = float(np.trace(grid.h_loc + constant).real) / size
     else:
-        average = grid.mesh.symmetry.symmetrised
-        constant = average(model.interaction.hartree_fock(start.density_matrix))
-        dynamic = average(grid.basis.fermion.guess_from(start.basis.fermion, start.sigma_dynamic))
+        dynamic = grid.basis.fermion.guess_from(start.basis.fermion, start.sigma_dynamic)
+        constant, dynamic = _symmetrised(grid, model.interaction.hartree_fock(start.density_matrix), dynamic)
         levels = grid.h_loc + constant - start.problem.h_loc - start.sigma_constant
         mu = start.mu + float(np.trace(levels).real) / size
     problem = embed(grid, model, mu if model.mu is None else model.mu, constant, dynamic, hold=True)
     return problem if start is None else replace(problem, state=start.state)
+
+
+def _symmetrised(grid: Grid, constant: Array, dynamic: Array) -> tuple[Array, Array]:
+    average = grid.mesh.symmetry.symmetrised
+    sigma = average(constant + dagger(constant)) / 2, average(hermitian(dynamic))
+    return sigma if grid.particle_hole is None else grid.particle_hole.symmetrised(*sigma)
 
 
 def agreed(grid: Grid, solver: SolverPlugin, solution: ImpuritySolution) -> ImpuritySolution:
@@ -59,8 +68,7 @@ def agreed(grid: Grid, solver: SolverPlugin, solution: ImpuritySolution) -> Impu
         raise InputError(f"The {solver.label()} must give Σ with the shapes {expected[1:]} and {expected}.")
     ours = solution.sigma_constant, solution.sigma_dynamic, solution.noise, solution.converged
     constant, dynamic, noise, converged = grid.team.broadcast(ours)
-    average, fermion = grid.mesh.symmetry.symmetrised, grid.basis.fermion
-    constant, dynamic = average(constant + 0j), fermion.complete(average(dynamic[fermion.positive] + 0j))
+    constant, dynamic = _symmetrised(grid, constant + 0j, dynamic + 0j)
     return replace(solution, sigma_constant=constant, sigma_dynamic=dynamic, noise=noise, converged=converged)
 
 
@@ -76,6 +84,40 @@ class StoppingRule:
         return residual < self._tolerance or self._within_noise >= NOISY_ITERATIONS
 
 
+class _Filling:
+    """Decides how μ follows the density.
+
+    Usually μ moves in every iteration, at fixed Σ. In a Mott gap that throws it from edge to edge, since Σ
+    itself sets where the gap is. So once the loop stalls, it converges at fixed μ and moves μ only then.
+    """
+
+    def __init__(self, job: Job, grid: Grid, patience: int) -> None:
+        self._target = None if grid.particle_hole is not None else job.model.density
+        self._tolerance, self._patience = 100 * max(job.settings.tolerance, grid.basis.accuracy), patience
+        self._residuals: list[float] = []
+        self._search: MuSearch | None = None
+
+    @property
+    def coupled(self) -> bool:
+        return self._search is None
+
+    def next_mu(self, solution: ImpuritySolution, residual: float, settled: bool) -> float | None:
+        """The μ at which to start afresh, or None to go on as before."""
+        if self._target is None:
+            return None
+        if self._search is None:
+            self._residuals.append(residual)
+            if settled or len(self._residuals) - np.argmin(self._residuals) <= self._patience:
+                return None
+            self._search = MuSearch(self._target, solution.basis.beta)
+            return solution.mu
+        excess = abs(solution.density - self._target)
+        noise = 12 * solution.noise * np.abs(solution.g).max() ** 2 / solution.basis.beta  # of the density, 3σ
+        if excess < max(self._tolerance, noise) or not (settled or residual < 0.003 * excess):
+            return None
+        return self._search.next(solution.mu, solution.density)
+
+
 def solve_dmft(
     job: Job,
     solver: SolverPlugin,
@@ -85,17 +127,24 @@ def solve_dmft(
     checkpoint: Callable[[ImpuritySolution], None],
 ) -> ImpuritySolution:
     """Iterate from `problem` until the impurity's G is the local G of the lattice."""
-    mixer = SigmaMixer(depth=0, damping=0.8) if solver.stochastic else SigmaMixer()
-    rule, first = StoppingRule(job.settings.tolerance), problem.iteration + 1
+    new_mixer = partial(SigmaMixer, depth=0, damping=0.8) if solver.stochastic else SigmaMixer
+    mixer, rule, first = new_mixer(), StoppingRule(job.settings.tolerance), problem.iteration + 1
+    filling = _Filling(job, grid, patience=5 if solver.stochastic else 15)
     for iteration in range(first, first + job.settings.max_iterations):
         problem = replace(problem, iteration=iteration, tolerance=job.settings.tolerance / 10)
         solution = agreed(grid, solver, solver.step(problem))
         residual = grid.team.max(mixer.residual(solution))
-        stop = monitor.report("dmft", iteration, residual)
-        if rule.met(residual, solution):
+        stop, settled = monitor.report("dmft", iteration, residual), rule.met(residual, solution)
+        mu = grid.team.broadcast(filling.next_mu(solution, residual, settled))
+        if settled and mu is None:
             return solution
         if stop:
             break
         checkpoint(solution)
-        problem = replace(embed(grid, job.model, problem.mu, *mixer.next(solution), hold=True), state=solution.state)
+        if mu is None:
+            problem = embed(grid, job.model, problem.mu, *mixer.next(solution), hold=filling.coupled)
+        else:
+            mixer, rule = new_mixer(), StoppingRule(job.settings.tolerance)
+            problem = embed(grid, job.model, mu, solution.sigma_constant, solution.sigma_dynamic)
+        problem = replace(problem, state=solution.state)
     return replace(solution, converged=False)

@@ -40,7 +40,7 @@ def run(
     solver: str | SolverPlugin = "ipt_parquet",
     vertex: str | VertexPlugin | None = None,
     extension: str | ExtensionPlugin | None = "edf",
-    start: Result | Path | None = None,
+    start: Result | Archive | Path | None = None,
     archive: Archive | Path | None = None,
     comm: Any = None,
     progress: bool | Callable[[Step], None] = True,
@@ -65,7 +65,7 @@ def run(
 def calculate(
     job: Job,
     *,
-    start: Result | Path | None = None,
+    start: Result | Archive | Path | None = None,
     archive: Archive | Path | None = None,
     comm: Any = None,
     progress: bool | Callable[[Step], None] = True,
@@ -100,7 +100,7 @@ class _Calculation:
         self.job, self.team, self.monitor, self.archive = job, team, monitor, archive
         self.input = describe_job(job)
 
-    def carry_out(self, start: Result | Path | None) -> Result:
+    def carry_out(self, start: Result | Archive | Path | None) -> Result:
         stored = None if self.archive is None else self.archive.resumable(self.input, self.team)
         if stored is not None:
             self.monitor.history, self.monitor.seconds = list(stored.history), dict(stored.seconds)
@@ -132,7 +132,7 @@ class _Calculation:
             self.archive.finish(result, self.team, complete=not self.monitor.stopped)
         return result
 
-    def _starting_point(self, start: Result | Path | None) -> Result | None:
+    def _starting_point(self, start: Result | Archive | Path | None) -> Result | None:
         if start is not None and not isinstance(start, Result):
             start = (start if isinstance(start, Archive) else Archive(start)).load()
         if start is not None and start.model.n_orbitals != self.job.model.n_orbitals:

@@ -35,3 +35,23 @@ def find_mu(grid: Grid, sigma_wk: Array, density: float, mu: float) -> tuple[flo
         if not low < mu < high:
             mu = (low + high) / 2
     raise PhysicsError(f"No chemical potential gives the density {density:g}; is the self-energy causal?")
+
+
+class MuSearch:
+    """Root finding for μ where each density costs a whole DMFT solution: secant steps inside a bracket."""
+
+    def __init__(self, density: float, beta: float) -> None:
+        self._density, self._reach = density, 2 / beta
+        self._low, self._high = -np.inf, np.inf
+        self._last: tuple[float, float] | None = None
+
+    def next(self, mu: float, density: float) -> float:
+        """The μ to try after `mu` gave `density`."""
+        excess, last = density - self._density, self._last
+        self._last = mu, excess
+        self._low, self._high = (self._low, mu) if excess > 0 else (mu, self._high)
+        slope = 0.0 if last is None or last[0] == mu else (excess - last[1]) / (mu - last[0])
+        step = -excess / max(slope, 1e-300)
+        if abs(step) > self._reach:
+            step, self._reach = float(np.copysign(self._reach, step)), 1.5 * self._reach
+        return mu + step if self._low < mu + step < self._high else (self._low + self._high) / 2

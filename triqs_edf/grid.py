@@ -18,12 +18,16 @@ from .lattices import Lattice
 from .linalg import Array, inv, largest_eigenvalue, mul
 from .mesh import Mesh
 from .parallel import Team
+from .particle_hole import ParticleHole
 
 
 class Grid:
     """One-particle functions on the lattice."""
 
-    def __init__(self, lattice: Lattice, mesh: Mesh, basis: Basis, team: Team) -> None:
+    def __init__(
+        self, lattice: Lattice, mesh: Mesh, basis: Basis, team: Team, particle_hole: ParticleHole | None = None
+    ) -> None:
+        self.particle_hole = particle_hole
         self.mesh, self.basis, self.team, self.n_orbitals = mesh, basis, team, lattice.n_orbitals
         self.spread = Distribution(team, len(mesh), len(basis.tau))
         self.h_k = mesh.hamiltonian(lattice)[self.spread.points]

@@ -122,6 +122,10 @@ class ImpuritySolution:
         """The impurity's χ_c(iν_m) as [m, a, b, c, d], if the solver measured it."""
         return self._susceptibility("chi_c", m)
 
+    def chi_pp(self, m: ArrayLike) -> Array:
+        """The impurity's pair susceptibility as [m, a, b, c, d], if the solver measured it."""
+        return self._susceptibility("chi_pp", m)
+
     def _susceptibility(self, name: str, m: ArrayLike) -> Array:
         if name not in self.measured:
             raise InputError(f"The solver did not measure the impurity's {name}; see its options.")
@@ -139,38 +143,39 @@ def frequency_weights(g: Array) -> Array:
 
 
 class SigmaMixer:
-    """Accelerates the iteration from a problem's guessed Σ to its solution's Σ."""
+    """Accelerates the iteration from a problem's guessed Σ to its solution's Σ.
 
-    def __init__(self, depth: int = 8, damping: float = 0.7) -> None:
+    Extrapolation also finds fixed points that are not physical: non-causal ones, and the unstable branch
+    between metal and insulator. A step that heads for either is replaced by a plain one.
+    """
+
+    def __init__(self, depth: int = 6, damping: float = 1.0) -> None:
         self._anderson = Anderson(depth, damping)
-        self._weights: Array | None = None
-
-    @staticmethod
-    def _changes(solution: ImpuritySolution) -> tuple[Array, Array]:
-        problem = solution.problem
-        return (solution.sigma_constant - problem.sigma_constant, solution.sigma_dynamic - problem.sigma_dynamic)
 
     def residual(self, solution: ImpuritySolution) -> float:
         """The largest |g| |Σ − guessed Σ| over the nodes."""
-        constant, dynamic = self._changes(solution)
-        return float(np.abs((constant + dynamic) * frequency_weights(solution.problem.guessed_green)).max())
+        problem = solution.problem
+        change = solution.sigma_constant - problem.sigma_constant + solution.sigma_dynamic - problem.sigma_dynamic
+        return float(np.abs(change * frequency_weights(problem.guessed_green)).max())
 
-    def next(self, solution: ImpuritySolution) -> list[Array]:
+    def next(self, solution: ImpuritySolution) -> tuple[Array, Array]:
         """The next guess: its constant and its dynamic part."""
-        problem, changes = solution.problem, self._changes(solution)
-        guess = problem.sigma_constant, problem.sigma_dynamic
-        if self._weights is None:
-            self._weights = frequency_weights(problem.guessed_green)
-        step = (packed(*guess), packed(*changes), packed(changes[0] * self._weights.max(), changes[1] * self._weights))
-        proposal = unpacked(self._anderson(*step), *guess)
-        if self._acausality(proposal[1]) > 2 * self._acausality(solution.sigma_dynamic) + 1e-6:
-            self._anderson.restart()  # extrapolation left the physical region, where false fixed points lie
-            proposal = unpacked(self._anderson(*step), *guess)
-        return proposal
+        weights = frequency_weights(solution.problem.guessed_green)
+        guess, output = (np.vstack([s.sigma_constant[None], s.sigma_dynamic]) for s in (solution.problem, solution))
+        weights = np.vstack([[[[weights.max()]]], weights])
+        error = (output - guess) * weights
+        step = packed(guess), packed(output - guess), packed(error)
 
-    def _acausality(self, sigma: Array) -> float:
-        half = len(sigma) // 2
-        return max(0.0, float((sigma * self._weights)[half:].diagonal(axis1=1, axis2=2).imag.max()))
+        def acausality(sigma: Array) -> float:
+            return (sigma * weights)[1 + len(sigma) // 2 :].diagonal(axis1=1, axis2=2).imag.max(initial=0.0)
+
+        (proposal,) = unpacked(self._anderson(*step), guess)
+        move = (proposal - guess) * weights
+        backwards = np.vdot(move, error).real < -0.3 * np.linalg.norm(move) * np.linalg.norm(error)
+        if backwards or acausality(proposal) > 2 * acausality(output) + 1e-6:
+            self._anderson.restart()
+            (proposal,) = unpacked(self._anderson(*step), guess)
+        return proposal[0], proposal[1:]
 
 
 def iterate_to_solution(

@@ -69,7 +69,7 @@ class Stages:
 
     def _mu_step(self, state: State) -> float:
         """The change of μ that gives the lattice its target density, at fixed Σ(k)."""
-        if self.job.model.density is None:
+        if self.job.model.density is None or self.grid.particle_hole is not None:
             return 0.0
         assert state.solution is not None
         sigma = self.grid.on_k(state.impurity.sigma_constant + state.impurity.sigma_dynamic)

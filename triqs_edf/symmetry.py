@@ -80,10 +80,10 @@ class Symmetry:
 def detect(model: Model, mesh: Sequence[int], local: Array | None = None) -> Symmetry:
     """The operations that keep the model, the mesh, and the local matrices `local` [:, a, b] as they are."""
     lattice, size = model.lattice, model.n_orbitals
-    hoppings, tensor = _normalised(lattice.matrices), _normalised(model.interaction.tensor)
-    extra = np.zeros((0, size, size)) if local is None else _normalised(local)
+    hoppings, tensor = normalised(lattice.matrices), normalised(model.interaction.tensor)
+    extra = np.zeros((0, size, size)) if local is None else normalised(local)
     matrices = np.concatenate([hoppings, extra])
-    searches = [_OrbitalSearch(matrices, tensor, transposed) for transposed in (False, True)]
+    searches = [OrbitalSearch(matrices, tensor, transposed) for transposed in (False, True)]
 
     found = [(np.eye(lattice.dimension, dtype=int), np.arange(size), np.ones(size, int), False)]
     for rotation, order in _lattice_operations(lattice.vectors, hoppings, mesh):
@@ -102,7 +102,8 @@ def detect(model: Model, mesh: Sequence[int], local: Array | None = None) -> Sym
     return Symmetry(rotations, permutations, signs, transposes, _parities(matrices, tensor))
 
 
-def _normalised(array: Array) -> Array:
+def normalised(array: Array) -> Array:
+    """`array` in units of its largest element."""
     return array / (np.abs(array).max() or 1.0)
 
 
@@ -139,7 +140,7 @@ def _lattice_operations(vectors: Array, hoppings: Array, mesh: Sequence[int]) ->
     return list(zip(rotations[complete], orders[complete], strict=True))
 
 
-class _OrbitalSearch:
+class OrbitalSearch:
     """Backtracking for the π and s that go with one rotation."""
 
     def __init__(self, matrices: Array, tensor: Array, transposed: bool) -> None:

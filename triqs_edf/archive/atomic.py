@@ -75,13 +75,13 @@ def rewrite(path: Path, group: str, replaced: Container[str] | None, fill: Calla
     """Let `fill` write into `group`, in place of its members `replaced` (None: all). The rest stays as it is."""
     partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}.partial")
     try:
-        with _Sink(partial, "x+") as sink:
+        keep = _has_more(path, group, replaced)
+        if keep:
+            shutil.copyfile(path, partial)
+        with _Sink(partial, "r+" if keep else "x+") as sink:
             try:
-                with h5py.File(sink, "w") as new:
-                    if path.exists() and path.stat().st_size and (group or replaced is not None):
-                        with h5py.File(path, "r", locking=False) as old:
-                            _copy_around(old, new, group.split("/") if group else [], replaced)
-                    fill(new.require_group(group or "/"))
+                with h5py.File(sink, "r+" if keep else "w") as file:
+                    fill(_cleared(file, group, replaced))
             finally:
                 if sink.failure is not None:
                     raise sink.failure
@@ -95,18 +95,23 @@ def rewrite(path: Path, group: str, replaced: Container[str] | None, fill: Calla
         partial.unlink(missing_ok=True)
 
 
-def _copy_around(old: h5py.Group, new: h5py.Group, way: list[str], replaced: Container[str] | None) -> None:
-    if not way and replaced is None:
-        return
-    for name in old.attrs:
-        new.attrs.create(name, old.attrs[name], dtype=old.attrs.get_id(name).dtype)
-    for key in old:
-        link = old.get(key, getlink=True)
-        if way and key == way[0]:
-            if isinstance(old.get(key), h5py.Group):
-                _copy_around(old[key], new.create_group(key), way[1:], replaced)
-        elif way or replaced is None or key not in replaced:
-            if isinstance(link, h5py.HardLink):
-                old.copy(key, new)
-            else:
-                new[key] = link
+def _has_more(path: Path, group: str, replaced: Container[str] | None) -> bool:
+    """Whether the file may hold anything that is to stay."""
+    if not path.exists() or not path.stat().st_size:
+        return False
+    if group or replaced is None:
+        return bool(group)
+    with h5py.File(path, "r", locking=False) as file:
+        return bool(file.attrs) or any(key not in replaced for key in file)
+
+
+def _cleared(file: h5py.File, group: str, replaced: Container[str] | None) -> h5py.Group:
+    node, way = file, group.split("/") if group else []
+    for depth, name in enumerate(way, 1):
+        in_the_way = not isinstance(node.get(name), h5py.Group) or (depth == len(way) and replaced is None)
+        if name in node and in_the_way:
+            del node[name]
+        node = node.require_group(name)
+    for key in [key for key in node if replaced is not None and key in replaced]:
+        del node[key]
+    return node
