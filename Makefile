@@ -4,9 +4,10 @@ RANKS ?= 2
 BIN := $(CURDIR)/.venv/bin
 READY := .venv/.installed
 
-# Whatever starts `mpirun` must find the one in .venv, and mpi4py must load the library beside it.
+# The mpirun and the MPI library must both be those in .venv, even where a cluster module has loaded others.
 export PATH := $(BIN):$(PATH)
-unexport MPI4PY_LIBMPI MPI4PY_MPIABI
+export MPI4PY_LIBMPI := $(CURDIR)/.venv/lib
+unexport MPI4PY_MPIABI
 
 .PHONY: help example test lint clean
 

@@ -89,6 +89,7 @@ def test_a_job_file_keeps_an_explicit_u_prime(tmp_path):
         (MODEL, {"temperature": [0.5, -1]}, "At temperature=-1"),
         (MODEL, {"temperature": 0.5, "density": [1, 2]}, "At density=2"),
         (MODEL, {"temperature": [0.5], "tolerence": 1}, "Did you mean 'tolerance'"),
+        (MODEL, {"temperature": [0.5, 0.4], "max_memory": 1e-9}, "GB"),
         (MODEL, {"temperature": [0.5], "csv": "scan.h5"}, "two different files"),
         (edf.Model(edf.lattices.bilayer(), hubbard([1, 2]), mu=0), {"beta": 1, "U": [1]}, "Hubbard or Kanamori"),
         (edf.Model(edf.lattices.bilayer(), kanamori(0, 0), mu=0), {"beta": 1, "U": [1]}, "zero"),

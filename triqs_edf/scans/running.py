@@ -10,6 +10,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..archive import Archive
+from ..discretise import discretise
 from ..driver import calculate
 from ..errors import ArchiveError, ConvergenceWarning, EdfWarning, InputError, Stopped
 from ..job import Settings
@@ -94,6 +95,7 @@ class Scanner:
         """Run what is not finished. A signal raises Stopped, after all is saved."""
         with self.team.failing_together(), self.monitor.catching_signals():
             first_guess = self._first_guess(start)
+            discretise(min(self.plan.jobs, key=lambda job: job.beta), self.team)  # refuses a scan too large for memory
             self._open()
             # Earlier failures come last, or they could use up the time of every resumed run.
             for index in sorted(range(len(self.rows)), key=lambda i: self.rows[i]["status"] in (FAILED, NOT_CONVERGED)):
