@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from .basis import Basis
-from .fourier import Distribution, Transform, chunks
+from .fourier import Distribution, Transform, chunks, transform_for
 from .lattices import Lattice
 from .linalg import Array, inv, largest_eigenvalue, mul
 from .mesh import Mesh
@@ -62,12 +62,12 @@ class Grid:
 
     @cached_property
     def transform(self) -> Transform:
-        return Transform(self.mesh, self.basis.fermion, self.spread, 1, np.arange(self.n_orbitals**2))
+        return transform_for(self.mesh, self.basis.fermion, self.spread, 1, np.arange(self.n_orbitals**2))
 
     def to_time(self, x_wk: Array) -> Array:
         """X(τ, R) = (T/N) Σ e^{−iωτ − ik·R} X(iω, k)."""
         size = self.n_orbitals
-        x_tr = np.empty((self.spread.n_times, len(self.mesh.r.points), size * size), complex)
+        x_tr = np.empty((self.spread.n_times, len(self.mesh.r.points), size * size), self.transform.dtype)
         for times, piece in self.transform.to_time(x_wk.reshape(*x_wk.shape[:2], size * size)):
             x_tr[times] = piece
         return x_tr.reshape(*x_tr.shape[:2], size, size)
@@ -100,10 +100,10 @@ class Pairs:
         elements = np.concatenate([(block[:, None] * size**2 + block).ravel() for block in self.blocks])
         ends = np.cumsum([len(block) ** 2 for block in self.blocks])
         self._slices = [slice(end - len(block) ** 2, end) for block, end in zip(self.blocks, ends, strict=True)]
-        self.transform = Transform(grid.mesh, grid.basis.boson, grid.spread, 2, elements)
+        self.transform = transform_for(grid.mesh, grid.basis.boson, grid.spread, 2, elements)
         a, b, c, d = np.unravel_index(elements, (size,) * 4)
         self._ca, self._db = c * size + a, d * size + b
-        self._collect = np.eye(size**2, dtype=complex)[self._ca]
+        self._collect = np.eye(size**2, dtype=self.transform.dtype)[self._ca]
 
     def split(self, local: Array) -> list[Array]:
         """A local function [node, pair, pair] as its blocks [ν ≥ 0, 1, i, j]."""

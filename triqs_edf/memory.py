@@ -5,6 +5,7 @@ from __future__ import annotations
 import socket
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from math import prod
 from pathlib import Path
 
@@ -61,17 +62,18 @@ def estimate(job: Job, sizes: Sizes) -> tuple[float, float]:
 
 def _available() -> float:
     """Free bytes on this node, within the limits of the batch system or container."""
-    limits = [float(psutil.virtual_memory().available)]
-    root = Path("/sys/fs/cgroup")
+    return min([float(psutil.virtual_memory().available), *_group_limits()])
+
+
+@cache
+def _group_limits() -> list[float]:
+    limits, files = [], {"": "memory.max", "memory": "memory.limit_in_bytes"}  # control groups, versions 2 and 1
     with suppress(OSError):
-        for line in Path("/proc/self/cgroup").read_text().splitlines():
-            _, controller, group = line.split(":", 2)
-            own = root / controller / group.lstrip("/")
-            for folder in (own, *own.parents):
-                for name in ("memory.max", "memory.limit_in_bytes"):
-                    with suppress(OSError, ValueError):
-                        limits.append(float((folder / name).read_text()))
-    return min(limits)
+        for _, controller, group in (line.split(":", 2) for line in Path("/proc/self/cgroup").read_text().splitlines()):
+            for folder in (Path(group), *Path(group).parents) if controller in files else ():
+                with suppress(OSError, ValueError):
+                    limits.append(float(Path(f"/sys/fs/cgroup/{controller}{folder}/{files[controller]}").read_text()))
+    return limits
 
 
 def require(job: Job, sizes: Sizes, team: Team) -> None:

@@ -131,14 +131,16 @@ class Team:
             raise failure
         return value
 
-    def redistribute(self, values: Array, split: int, shares: list[slice], join: int, parts: list[slice]) -> Array:
+    def redistribute(
+        self, values: Array, split: int, shares: list[slice], join: int, parts: list[slice], out: Array | None = None
+    ) -> Array:
         """Send rank r `shares[r]` of the axis `split`; what comes from rank r fills `parts[r]` of `join`."""
         if self.size == 1:
             return values
         shape = list(values.shape)
         shape[split], shape[join] = shares[self.rank].stop - shares[self.rank].start, parts[-1].stop
         return self._exchange(
-            np.empty(shape, values.dtype),
+            np.empty(shape, values.dtype) if out is None else out,
             lambda rank: values[(slice(None),) * split + (shares[rank],)],
             lambda rank: (slice(None),) * join + (parts[rank],),
         )
