@@ -67,9 +67,7 @@ def test_a_warm_start_reaches_the_same_fit_and_a_bad_one_is_dropped():
     cold, _ = fit_bath(BETA, N, semicircle(0.5), 4)
     near, _ = fit_bath(BETA, N, semicircle(0.45), 4)
     for previous in (near, Bath(np.zeros(4), np.zeros((1, 4))), Bath(np.zeros(6), np.ones((1, 6)))):
-        assert_allclose(
-            fit_bath(BETA, N, semicircle(0.5), 4, previous)[0].delta(OMEGA), cold.delta(OMEGA), atol=1e-8
-        )
+        assert_allclose(fit_bath(BETA, N, semicircle(0.5), 4, previous)[0].delta(OMEGA), cold.delta(OMEGA), atol=1e-8)
 
 
 def test_rounding_noise_needs_no_bath():

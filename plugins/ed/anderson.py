@@ -17,6 +17,8 @@ from .bath import Bath, common_eigenvectors, real_if_possible
 from .multiplets import Operator, multiplets
 from .spectrum import Spectrum
 
+_NEGLIGIBLE = 1e-10  # relative to the largest coefficient of the same kind
+
 
 class AndersonModel:
     """Thermal averages of the impurity. `levels` is h − μ; n and m are Matsubara indices of any sign.
@@ -32,8 +34,7 @@ class AndersonModel:
 
         coupling = frame.conj().T @ bath.couplings
         one_body = np.block([[frame.conj().T @ levels @ frame, coupling], [coupling.conj().T, np.diag(bath.energies)]])
-        rotated = _rotate(tensor, frame.conj().T, frame.conj().T, frame.T, frame.T)
-        self._interaction = self._sum(rotated / 2, self._space.two_body)
+        self._interaction = self._sum(_in_frame(tensor, frame) / 2, self._space.two_body)
         hamiltonian = self._sum(one_body, self._space.hop) + self._interaction
         self._spectrum = Spectrum(hamiltonian, self._space.degeneracy, beta)
 
@@ -106,8 +107,24 @@ class AndersonModel:
     def _sum(self, coefficients: Array, term: Callable[..., Operator]) -> Operator:
         """Σ coefficients[i] term(*i), without the terms that a change of basis left by rounding."""
         coefficients = real_if_possible(coefficients)
-        kept = np.argwhere(abs(coefficients) > 1e-11 * abs(coefficients).max()).tolist()
+        kept = np.argwhere(abs(coefficients) > _NEGLIGIBLE * abs(coefficients).max()).tolist()
         return sum((coefficients[tuple(index)] * term(*index) for index in kept), self._space.zero())
+
+
+def parity_frame(levels: Array, delta: Array, tensor: Array) -> Array | None:
+    """Orbitals, as columns, between which electrons move only in pairs; None if there are none.
+
+    The parity of each one's filling is then conserved, which halves every block of H.
+    """
+    frame = common_eigenvectors(np.concatenate([delta, levels[None]]))
+    if frame is None:
+        return None
+    odd = np.indices(tensor.shape).sum(axis=0) % 2
+    return None if np.any(odd * abs(_in_frame(tensor, frame)) > _NEGLIGIBLE * abs(tensor).max()) else frame
+
+
+def _in_frame(tensor: Array, frame: Array) -> Array:
+    return _rotate(tensor, frame.conj().T, frame.conj().T, frame.T, frame.T)
 
 
 def _symmetry_frame(levels: Array, bath: Bath) -> Array:

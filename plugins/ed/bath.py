@@ -64,18 +64,25 @@ def fit_indices(beta: float, cutoff: float) -> Array:
 
 
 def fit_bath(
-    beta: float, n: Array, delta: Array, sites_per_orbital: int, previous: Bath | None = None
+    beta: float,
+    n: Array,
+    delta: Array,
+    sites_per_orbital: int,
+    previous: Bath | None = None,
+    frame: Array | None = None,
 ) -> tuple[Bath, float]:
     """The bath closest to Δ[n, a, b], and its error ‖Δ_bath − Δ‖ / ‖Δ‖.
 
     ‖X‖² = Σ_n Σ_ab |X_ab(iω_n)|² / ω_n, where each given index stands for those skipped around it.
     Orbitals that Δ does not mix, in whatever basis, get separate baths, which keeps their symmetry.
+    `frame` holds such orbitals as columns, if the caller has a preference: for Δ ∝ 1 any would do.
     The fit continues from `previous` unless a fresh one is clearly better, so that a DMFT loop does
     not jump between two minima. Sites that Δ has no use for are left out.
     """
     target = _target(beta, np.asarray(n), np.asarray(delta, complex))
     n_orbitals = target.delta.shape[1]
-    frame = common_eigenvectors(target.weight[:, None, None] * target.delta)
+    if frame is None:
+        frame = common_eigenvectors(target.weight[:, None, None] * target.delta)
     if frame is None:
         bath = _best_fit(target, sites_per_orbital * n_orbitals, previous)
         return bath, target.error(bath)

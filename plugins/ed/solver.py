@@ -21,10 +21,10 @@ from triqs_edf import (
 from triqs_edf.linalg import Array
 from triqs_edf.memory import Sizes
 
-from .anderson import AndersonModel
-from .bath import Bath, common_eigenvectors, fit_bath, fit_indices
+from .anderson import AndersonModel, parity_frame
+from .bath import Bath, fit_bath, fit_indices
 
-_MOST_SITES = 8  # orbitals and bath together; one more costs fifty times as much
+_MOST_SITES = 8  # orbitals and bath together; each one more costs some thirty times as much
 
 
 class ExactDiagonalisation(SolverPlugin):
@@ -47,7 +47,9 @@ class ExactDiagonalisation(SolverPlugin):
     def memory(self, sizes: Sizes) -> float:
         """Only the root diagonalises, so its need is shared out over the ranks."""
         sites = sizes.orbitals * (1 + self._sites_per_orbital(sizes.orbitals))
-        return 4 * comb(2 * sites + 1, sites) ** 2 / sizes.ranks
+        multiplets = comb(2 * sites + 1, sites)
+        may_lack_symmetry = sizes.orbitals == 2 and self.bath_sites is not None
+        return (7.5 if may_lack_symmetry else 1.3) * multiplets**2 / sizes.ranks  # bytes, from measured peaks
 
     def solve(self, problem: ImpurityProblem) -> ImpuritySolution:
         size = len(problem.h_loc)
@@ -74,9 +76,10 @@ class ExactDiagonalisation(SolverPlugin):
         basis = problem.basis
         n = fit_indices(basis.beta, basis.cutoff)
         delta = basis.fermion.evaluate(problem.hybridisation, n)
-        mixed = common_eigenvectors(np.concatenate([delta, _levels(problem)[None]])) is None
+        frame = parity_frame(_levels(problem), delta, problem.interaction.tensor)
+        sites = self._sites_per_orbital(delta.shape[1], mixed=frame is None)
         previous = _bath(problem.state) if "bath_energies" in problem.state else None
-        bath, error = fit_bath(basis.beta, n, delta, self._sites_per_orbital(delta.shape[1], mixed), previous)
+        bath, error = fit_bath(basis.beta, n, delta, sites, previous, frame)
         model = _model(problem, bath)
         info = {
             "bath_fit_error": error,
