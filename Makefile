@@ -6,8 +6,8 @@ READY := .venv/.installed
 
 # The mpirun and the MPI library must both be those in .venv, even where a cluster module has loaded others.
 export PATH := $(BIN):$(PATH)
-export MPI4PY_LIBMPI := $(CURDIR)/.venv/lib
-unexport MPI4PY_MPIABI
+export LD_LIBRARY_PATH := $(CURDIR)/.venv/lib:$(CURDIR)/.venv/lib/mpich$(if $(LD_LIBRARY_PATH),:$(LD_LIBRARY_PATH))
+unexport MPI4PY_LIBMPI MPI4PY_MPIABI
 
 .PHONY: help example test lint clean
 
