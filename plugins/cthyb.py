@@ -51,6 +51,12 @@ class Cthyb(TriqsSolver):
 
     def solve_keywords(self, problem: ImpurityProblem, frame: Frame) -> dict[str, Any]:
         self._require_bath(problem, frame)
+        real = is_real(problem, frame)
+        if not real and not self.is_complex_build():
+            raise InputError(
+                "The impurity problem is complex, and this build of cthyb is real. Build cthyb with "
+                '-DHybridisation_is_complex=ON -DLocal_hamiltonian_is_complex=ON, or use the solver "ed".'
+            )
         up, down = map(frame.labels, SPINS)
         keywords = {name: self.options[name] for name in ("n_cycles", "length_cycle", "n_warmup_cycles", "max_time")}
         return keywords | {
@@ -60,7 +66,7 @@ class Cthyb(TriqsSolver):
             "move_global_prob": 0.02,
             "measure_density_matrix": True,
             "use_norm_as_weight": True,
-            "imag_threshold": 1e-6 if is_real(problem, frame) else 1e-13,
+            "imag_threshold": 1e-6 if real else 1e-13,
             "verbosity": 2 if self.verbose and problem.team.is_root else 0,
         }
 
@@ -121,6 +127,10 @@ class Cthyb(TriqsSolver):
             "up_down": (g2["up", "down"] + g2["down", "up"]) / 2,
             "g": np.concatenate([g[::-1].conj(), g]),
         }
+
+    def is_complex_build(self) -> bool:
+        """Whether the installed cthyb takes a complex hybridisation function. Only an instance can tell."""
+        return bool(self.module().Solver(beta=1.0, gf_struct=[("up", 1)]).hybridisation_is_complex)
 
     def _seed(self, problem: ImpurityProblem, purpose: int) -> int:
         entropy = np.random.SeedSequence([self.seed, problem.team.rank, problem.iteration, purpose])

@@ -19,6 +19,7 @@ from triqs_edf.triqs_interface.frame import Frame
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 HUBBARD = edf.Model(edf.lattices.square(), edf.interactions.hubbard(4.0), density=1.0)
+BILAYER = edf.Model(edf.lattices.bilayer(), edf.interactions.hubbard(4.0), density=2.0)
 
 
 def needs(package):
@@ -45,13 +46,13 @@ def test_without_triqs_the_errors_say_how_to_get_it():
 
 
 def test_the_bilayer_is_solved_in_its_bonding_and_antibonding_orbitals():
-    frame = Frame.of(problem_of(edf.Model(edf.lattices.bilayer(), edf.interactions.hubbard(4.0), density=2.0)))
+    frame = Frame.of(problem_of(BILAYER))
     assert frame.gf_struct == [("up_0", 1), ("up_1", 1), ("down_0", 1), ("down_1", 1)]
     np.testing.assert_allclose(frame.tensor, edf.interactions.kanamori(2.0, 2.0, Up=2.0, n_orbitals=2).tensor)
 
 
 def test_orbitals_stay_together_if_only_the_interaction_couples_them():
-    problem = problem_of(edf.Model(edf.lattices.bilayer(), edf.interactions.hubbard(4.0), density=2.0))
+    problem = problem_of(BILAYER)
     frame = Frame.of(replace(problem, interaction=edf.interactions.hubbard([4.0, 2.0])))
     assert frame.gf_struct == [("up", 2), ("down", 2)]
     np.testing.assert_array_equal(frame.rotation, np.eye(2))
@@ -74,14 +75,30 @@ def test_hubbard_i_gives_the_self_energy_of_the_atom(tmp_path):
 
 
 @needs("triqs_cthyb")
-def test_dmft_with_cthyb_is_exact_within_its_noise(shared):
-    exact = read_value(shared / "public/dmft_exact_vertex/U4_T0.2.h5", "/")
-    result = edf.run(HUBBARD, beta=5.0, n_k=16, solver=cthyb(20_000, chi=True), progress=False)
+@pytest.mark.parametrize("name", ["U2_T0.2", "U4_T0.2", "U5.6_T0.2_doped"])
+def test_dmft_with_cthyb_is_exact_within_its_noise(shared, name):
+    exact = read_value(shared / "public/dmft_exact_vertex" / f"{name}.h5", "/")
+    model = edf.Model(edf.lattices.square(tp=exact["tp"]), edf.interactions.hubbard(exact["U"]), mu=exact["mu"])
+    result = edf.run(model, beta=5.0, n_k=32, solver=cthyb(20_000, chi=True), progress=False)
     impurity = result.impurity
-    assert result.converged and 0 < impurity.noise < 0.04
+    assert result.converged and 0 < impurity.noise < 0.01 * exact["U"]
     assert abs(impurity.sigma([0]).item() - exact["Sigma"][128]) < 3 * impurity.noise
     np.testing.assert_allclose(impurity.chi_s([0, 1]).ravel(), exact["chi_s"][127:129], rtol=0.1)
     np.testing.assert_allclose(impurity.chi_c([0, 1]).ravel(), exact["chi_c"][127:129], rtol=0.1)
+
+
+@needs("triqs_cthyb")
+def test_the_measured_two_particle_function_gives_the_ladder_of_the_exact_vertex(shared):
+    exact = read_value(shared / "public/dmft_exact_vertex/U4_T0.2.h5", "/")
+    options = {"beta": 5.0, "n_k": 16, "vertex": "measured", "extension": "ladder_df", "progress": False}
+    expected = edf.extend(HUBBARD, sigma=exact["Sigma"], g2={key: exact[key] for key in ("F_c", "F_s")}, **options)
+    try:
+        result = edf.run(HUBBARD, solver=cthyb(15_000, g2_n_bosonic=4, g2_n_fermionic=8), **options)
+    except InputError as error:
+        if "MeasureG2" not in str(error):
+            raise
+        pytest.skip("this build of cthyb does not measure two-particle functions")
+    assert result.converged and result.alpha_s == pytest.approx(expected.alpha_s, abs=0.04)
 
 
 @needs("triqs_cthyb")
@@ -104,6 +121,10 @@ def test_cthyb_on_the_bilayer_has_a_good_sign_and_agrees_with_ed():
 def test_cthyb_refuses_what_it_cannot_do():
     with pytest.raises(InputError, match="move_shfit"):
         cthyb(10, parameters={"move_shfit": False}).solve(problem_of(HUBBARD))
+    if not cthyb(10).is_complex_build():
+        twisted = replace(problem_of(BILAYER), h_loc=np.array([[0.3, 1j], [-1j, 0]]))
+        with pytest.raises(InputError, match="this build of cthyb is real"):
+            cthyb(10).solve(twisted)
     with pytest.raises(InputError, match="without a bath"):
         edf.run(HUBBARD, beta=2.0, n_k=1, solver=cthyb(10), progress=False)
 

@@ -145,7 +145,7 @@ def _given_moments(model: Model, moments: Any) -> Moments:
             moments = np.mean(spins, axis=0)
         tail = np.asarray(moments, complex).reshape(len(moments), size, size)
     except (TypeError, ValueError):
-        tail = np.empty(0)
+        tail = np.empty((0, size, size))
     if len(tail) not in (1, 2) or not np.isfinite(tail).all():
         raise InputError(f"moments must be [Σ(∞)] or [Σ(∞), coefficient of 1/iω], each a {size}×{size} matrix.")
     tail = (tail + dagger(tail)) / 2

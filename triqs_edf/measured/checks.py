@@ -69,7 +69,7 @@ def require_paramagnetic(samples: Samples, fit: Fit, name: str, remedy: str = ""
 def doubts(samples: Samples, fit: Fit, name: str) -> Iterator[EdfWarning]:
     """Warnings about data that were accepted."""
     size, splitting = signal_size(samples, fit), spin_splitting(samples)
-    if not fit.noise_free and fit.noise > 0.15 * size:
+    if not fit.noise_free and fit.noise > 0.3 * size:
         yield DataWarning(f"{name} is mostly noise: {fit.noise:.2g} on a signal of {size:.2g}. Measure for longer.")
     if is_polarised(samples, fit) or splitting > max(20 * fit.noise, 1e-3 * size, 1e-10):
         yield DataWarning(

@@ -96,8 +96,8 @@ class Solver:
     def _take_options(self, keywords: dict[str, Any]) -> None:
         declared = self.plugin.declared()
         for name, value in keywords.items():
-            if name in declared:
-                setattr(self.plugin, name, value)
+            if (option := "seed" if name == "random_seed" else name) in declared:
+                setattr(self.plugin, option, value)
             elif name not in _MONTE_CARLO and not name.startswith(_MONTE_CARLO_FAMILIES):
                 raise unknown(f"keyword of solve() with the {self.plugin.label()}:", name, [*declared, *_MONTE_CARLO])
 

@@ -16,7 +16,6 @@ import numpy as np
 
 from ..errors import InputError, Stopped
 from ..impurity import ImpurityProblem, ImpuritySolution
-from ..linalg import Array
 from ..measured import Fit, Moments, Poles, Samples, checks, fit_causal, samples_of
 from ..measured.moments import moments_from_density
 from ..model import Model
@@ -68,7 +67,7 @@ class TriqsSolver(SolverPlugin):
         return solution
 
     def check(self, model: Model) -> None:
-        self._module()
+        self.module()
 
     def solve(self, problem: ImpurityProblem) -> ImpuritySolution:
         run = self.run(problem)
@@ -90,7 +89,7 @@ class TriqsSolver(SolverPlugin):
 
     def run(self, problem: ImpurityProblem, **keywords: Any) -> TriqsRun:
         """Set up a fresh TRIQS solver and run it, with `keywords` on top of all the others."""
-        module, basis, frame = self._module(), problem.basis, Frame.of(problem, self.rotate)
+        module, basis, frame = self.module(), problem.basis, Frame.of(problem, self.rotate)
         self._check_team(problem)
         n_iw = self.n_iw or max(200, int(basis.beta * basis.cutoff))
         free = ImpuritySolution(problem, 0 * problem.sigma_constant, 0 * problem.sigma_dynamic)
@@ -113,7 +112,8 @@ class TriqsSolver(SolverPlugin):
                 raise InputError(f"The {self.label()} failed: {' '.join(str(error).split())}") from error
         return TriqsRun(solver, problem, frame, h_int)
 
-    def _module(self) -> ModuleType:
+    def module(self) -> ModuleType:
+        """The solver's package, imported."""
         instead = 'The solver "ed" is nonperturbative too, and needs no TRIQS.'
         return require(self.package, f"The {self.label()}", instead)
 
@@ -165,7 +165,7 @@ def _operator(frame: Frame) -> Any:
     return h_int
 
 
-def _noise(samples: Samples, fit: Fit, state: dict[str, Any]) -> tuple[float, dict[str, Array | float]]:
+def _noise(samples: Samples, fit: Fit, state: dict[str, Any]) -> tuple[float, dict[str, float]]:
     """The standard error of Σ(iω0): the scatter between frequencies, or that between the spins if it is larger.
 
     Only the spins show what autocorrelation does to all frequencies at once. One difference is a poor
