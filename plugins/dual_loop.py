@@ -59,11 +59,13 @@ def solve_dual(problem: LatticeProblem, diagram: Diagram) -> LatticeSolution:
         change = diagram.self_energy(1 / (alpha + gap * np.exp(gap_step))) - sigma
         residual = max(grid.largest(change * weights), abs(gap_step), 1e-3 * abs(mismatch) / gap)
         converged = residual < problem.tolerance and alpha < 1
-        if problem.report(iteration, residual, alpha_s) or converged or iteration == problem.max_iterations:
+        stop = problem.report(iteration, residual, alpha_s)
+        if not converged:
+            sigma, gap = mixer(sigma, change, gap, gap_step)
+        if converged or stop:
             break
-        sigma, gap = mixer(sigma, change, gap, gap_step)
 
-    if alpha < 0.5:  # nothing is near a singularity, so the last output is better than its input
+    if converged and alpha < 0.5:  # nothing is near a singularity, so the last output is better than its input
         sigma = sigma + change
     local = grid.local(_dressed(bare, -sigma))
     return LatticeSolution(

@@ -6,7 +6,7 @@ import numpy as np
 
 from triqs_edf import ImpuritySolution, Model, Option, SeparableVertex, VertexPlugin
 from triqs_edf.basis import hermitian
-from triqs_edf.linalg import Array, inv, mul
+from triqs_edf.linalg import Array, dagger, inv, mul
 from triqs_edf.memory import Sizes
 from triqs_edf.mixing import Anderson, packed, unpacked
 
@@ -65,6 +65,8 @@ class S2F(VertexPlugin):
         parquet = with_odd_channel(basis, bare, line, parquet)
         legs = np.array([c] * 4)
         converged = parquet.converged and bool(residual < max(solution.problem.tolerance, 1e-8))
+        if self.parquet == "dressed":  # at large U it has false roots, where C changes sign or vanishes
+            converged &= bool(np.linalg.eigvalsh(c + dagger(c)).min() > 1)
         return SeparableVertex(basis, bare, parquet.phi, parquet.z, legs, one + 0j, g, converged=converged)
 
 

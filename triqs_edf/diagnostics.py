@@ -15,6 +15,8 @@ from .nonlocal_problem import LatticeSolution
 
 ACAUSAL = 1e-5  # of Im Σ times |g|, or of Im G over |g|
 MISFIT = 1e-4  # relative error of G between the nodes
+FINITE_SIZE = 1 / 3  # ξ / n_k beyond which 1 − α_s is too large by a third or more
+ORDERED = 1 / 2  # ξ / n_k at which the curves of all cubic meshes cross, which marks the ordering temperature
 
 
 def findings(grid: Grid, impurity: ImpuritySolution, solution: LatticeSolution | None, mu: float) -> list[EdfWarning]:
@@ -72,14 +74,14 @@ def _long_range(grid: Grid, leading_eigenvalue: Array) -> Iterator[EdfWarning]:
         yield OrderingWarning(f"The ladder is beyond its instability: its leading eigenvalue is {1 - gaps.min():.4f}.")
         return
     lengths = correlation_lengths(gaps[mesh.k.owner].reshape(mesh.shape))
-    beyond = lengths > np.array(mesh.shape) / 2
-    if beyond.any():
+    shares = lengths / mesh.shape
+    if shares.max() > FINITE_SIZE:
         yield FiniteSizeWarning(
-            f"The correlation length, {lengths.max():.3g} cells, is beyond half of the "
-            f"{'×'.join(map(str, mesh.shape))} mesh, so the result depends on the mesh. Raise n_k."
+            f"The correlation length, {lengths[shares.argmax()]:.3g} cells, is beyond a third of the "
+            f"{'×'.join(map(str, mesh.shape))} mesh, so α_s and χ_s depend on the mesh. Raise n_k."
         )
-    if beyond.sum() == 3:
+    if np.sum(shares > ORDERED) == 3:
         yield OrderingWarning(
-            "In three dimensions, a correlation length beyond the mesh means that this temperature is at or below "
-            "the ordering temperature. The result is paramagnetic and does not describe the ordered state."
+            "In three dimensions, a correlation length beyond half of the mesh means that this temperature is at or "
+            "below the ordering temperature. The result is paramagnetic and does not describe the ordered state."
         )

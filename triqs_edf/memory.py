@@ -12,6 +12,7 @@ from pathlib import Path
 import psutil
 
 from .errors import InputError
+from .exports import LATTICE_BYTES
 from .job import Job
 from .parallel import Team
 
@@ -53,11 +54,12 @@ def least_sizes(job: Job, nodes: int, ranks: int) -> Sizes:
 
 
 def estimate(job: Job, sizes: Sizes) -> tuple[float, float]:
-    """Bytes on each rank during the run, and on the one rank that evaluates χ(q, 0) for the archive."""
+    """Bytes on each rank during the run, and on the one rank that evaluates G, Σ and χ(q, 0) for the archive."""
     on_mesh = COMPLEX * sizes.points * sizes.orbitals**2
     each = 3 * on_mesh + 100 * sizes.points + (6 + sizes.ranks) * sizes.one_particle
     each += sum(plugin.memory(sizes) for plugin in job.plugins)
-    return each, 0.0 if job.extension is None else on_mesh * (8 * sizes.orbitals**2 + 8 * sizes.nodes)
+    susceptibility = 0.0 if job.extension is None else on_mesh * (6 * sizes.orbitals**2 + 24 * sizes.nodes)
+    return each, susceptibility + 8 * on_mesh + 3 * LATTICE_BYTES
 
 
 def _available() -> float:
@@ -76,6 +78,10 @@ def _group_limits() -> list[float]:
     return limits
 
 
+def _gigabytes(count: float) -> str:
+    return f"{count / GB:.0f}" if count > 100 * GB else f"{count / GB:.3g}"
+
+
 def require(job: Job, sizes: Sizes, team: Team) -> None:
     """Raise InputError on every rank if the job does not fit on one of them."""
     each, once = estimate(job, sizes)
@@ -92,6 +98,6 @@ def require(job: Job, sizes: Sizes, team: Team) -> None:
     if needed > allowed:
         raise InputError(
             f"Not enough memory: {sizes.orbitals} orbital(s) on {'×'.join(map(str, job.n_k))} k-points need an "
-            f"estimated {needed / GB:.3g} GB {where} {allowed / GB:.3g} GB. Reduce n_k or the number of orbitals "
+            f"estimated {_gigabytes(needed)} GB {where} {_gigabytes(allowed)} GB. Reduce n_k or the number of orbitals "
             "(memory grows as k-points × orbitals⁴), use more nodes, or set extension=None."
         )

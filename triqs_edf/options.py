@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from numbers import Integral, Real
 from typing import Any, Generic, TypeVar, overload
@@ -18,7 +17,7 @@ def real(name: str, value: object) -> float:
     """`value` as a finite float."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e100:
         raise InputError(f"{name} must be a finite real number; got {value!r}.")
     return float(value)
 
@@ -36,7 +35,9 @@ def integer(name: str, value: object) -> int:
     whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
     if isinstance(value, bool) or not whole:
         raise InputError(f"{name} must be an integer; got {value!r}.")
-    return int(value)  # type: ignore[call-overload]
+    if not abs(number := int(value)) < 2**63:  # type: ignore[call-overload]
+        raise InputError(f"{name} is too large: {value!r}.")
+    return number
 
 
 class Option(Generic[T]):

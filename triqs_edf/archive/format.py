@@ -132,7 +132,7 @@ def from_tree(tree: Tree) -> Result:
     members = state["impurity"] | {"vertex": own, "warnings": _warnings_from(state["impurity"]["warnings"])}
     impurity = ImpuritySolution(ImpurityProblem(basis, interaction, **state["problem"]), **members)
     solution = LatticeSolution(**state["lattice"]) if "lattice" in state else None
-    mesh = Mesh(given["n_k"], Symmetry(**state["symmetry"]))
+    mesh = Mesh(given["n_k"], Symmetry(**state["symmetry"] | {"transposes": state["symmetry"]["transposes"] != 0}))
     on_lattice = LatticeResult(lattice, mesh, impurity, tree["mu"], vertex, solution, given.get("extension"))
     history, found = _history_from(tree["history"]), _warnings_from(tree["warnings"])
     identity = {"identity": tree["identity"]} if tree["identity"] else {}

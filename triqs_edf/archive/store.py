@@ -24,7 +24,7 @@ class Archive:
         if not isinstance(path, str | os.PathLike) or not isinstance(group, str | None):
             raise ArchiveError(f"An archive needs a path and a group name; got {path!r} and {group!r}.")
         self.path, self.overwrite = Path(os.path.realpath(os.path.expanduser(path))), overwrite
-        self.group = "/".join(part for part in (group or "").split("/") if part)
+        self.group = "/".join(part for part in (group or "").split("/") if part not in ("", "."))
         self._name, self._next_checkpoint = os.fspath(path), 0.0
 
     def __str__(self) -> str:

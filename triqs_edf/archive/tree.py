@@ -29,7 +29,7 @@ def write(group: h5py.Group, key: str, value: Any) -> None:
     elif isinstance(value, list | tuple):
         value = Tagged("List", {str(index): item for index, item in enumerate(value)})
     if isinstance(value, Tagged):
-        inner = group.create_group(key, track_order=True)
+        inner = group.create_group(key)
         if value.format is not None:
             inner.attrs["Format"] = value.format
         for name, member in value.members.items():
@@ -40,7 +40,7 @@ def write(group: h5py.Group, key: str, value: Any) -> None:
         group[key] = np.ascontiguousarray(array, complex).view(float).reshape(*array.shape, 2)
         group[key].attrs["__complex__"] = "1"
     elif array.dtype.kind in "biufS":
-        group[key] = array
+        group[key] = array.astype(int) if array.ndim and array.dtype == bool else array  # TRIQS has no such arrays
     else:
         raise ArchiveError(f"{group.name}/{key} cannot be archived: it is a {type(value).__name__}.")
 
