@@ -17,6 +17,7 @@ from .rational import rational
 Continued = Callable[[Array], Array]  # z → f(z), with z on the first axis
 
 _NEGLIGIBLE = 1e-11  # relative to the largest value
+_FAINT = 1e-3  # off-diagonal elements below this share of a matrix are far below a continuation's error
 _LARGEST_MISFIT = 3.0
 
 
@@ -32,7 +33,7 @@ class Continuation:
 
     iw: Array
     cutoff: float
-    noise: float | None = None
+    noise: float | Array | None = None
 
     def scalars(self, values: Array) -> Continued:
         """`values`[n, ...] → f(z)[z, ...]. Functions that are equal are continued once, and stay equal."""
@@ -57,19 +58,20 @@ class Continuation:
         generic = np.exp(1j) * values[0]  # at half filling the real or the imaginary part alone is degenerate
         vectors = np.linalg.eigh(generic + dagger(generic))[1]
         rotated = dagger(vectors) @ values @ vectors
-        continued = self.scalars(rotated) if self.noise is None else self._by_projections(rotated)
+        size, one = np.abs(rotated).max(axis=0), np.eye(values.shape[-1], dtype=bool)
+        present = one | (size > _FAINT * size.max(axis=(1, 2), keepdims=True))
+        rotated = rotated * present
+        continued = self.scalars(rotated) if self.noise is None else self._by_projections(rotated, present)
         return lambda z: np.einsum("kai,zkij,kbj->zkab", vectors, continued(z), vectors.conj(), optimize=True)
 
-    def _by_projections(self, values: Array) -> Continued:
+    def _by_projections(self, values: Array, present: Array) -> Continued:
         """Maximum entropy needs positive spectra: those of v†fv, for v = e_a, e_a + e_b and e_a + i e_b."""
         size = values.shape[-1]
         one = np.eye(size)
         probes = np.array([one[a] + ((a < b) + 1j * (a > b)) * one[b] for a, b in np.ndindex(size, size)])
         forward = np.einsum("pa,pb->abp", probes.conj(), probes).reshape(size**2, -1)
-        continued = self.scalars(values.reshape(*values.shape[:2], -1) @ forward)
-        # A sum of two diagonal elements does not continue to exactly the sum, so zeros are kept by a mask.
-        present = np.abs(values).max(axis=0) > 0.1 * (self.noise or 0) * np.abs(values).max()
-        present |= one.astype(bool)
+        needed = (present | present.swapaxes(1, 2)).reshape(len(present), -1)
+        continued = self.scalars(values.reshape(*values.shape[:2], -1) @ forward * needed)
         return lambda z: (continued(z) @ np.linalg.inv(forward)).reshape(-1, *values.shape[1:]) * present
 
     def _fit(self, columns: Array) -> Continued:
@@ -79,7 +81,7 @@ class Continuation:
         if misfit > _LARGEST_MISFIT:
             message = (
                 f"No positive spectrum fits the data: the best one misses it by {misfit:.1f} times its "
-                f"relative error of {self.noise:.1e}. The data is not causal, or noise= is too small."
+                f"relative error of {np.max(self.noise):.1e}. The data is not causal, or noise= is too small."
             )
             warnings.warn(message, ContinuationWarning, stacklevel=2)
         return continued

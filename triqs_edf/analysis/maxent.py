@@ -21,17 +21,18 @@ from ..linalg import Array
 _POINTS = 301
 
 
-def maxent(iw: Array, values: Array, noise: float, cutoff: float) -> tuple[Callable[[Array], Array], float]:
+def maxent(iw: Array, values: Array, noise: float | Array, cutoff: float) -> tuple[Callable[[Array], Array], float]:
     """z → f(z)[z, function], from `values`[n, function] at the positive frequencies `iw`; and the misfit.
 
     Each function decays as 1/iω with a positive spectrum within ±`cutoff`. `noise` is the relative error
-    of its values. The misfit is the worst root mean square deviation from the data, in units of that error.
+    of its values, or one for each frequency. The misfit is the worst root mean square deviation from the
+    data, in units of that error.
     """
     spacing = 4 * abs(iw[0])  # the grid is finest around ω = 0, where the data resolves most
     grid = spacing * np.sinh(np.linspace(-1, 1, _POINTS + 2) * np.arcsinh(cutoff / spacing))
     centres, widths = grid[1:-1], (grid[2:] - grid[:-2]) / 2
     norm = np.abs(iw[-1] * values[-1])
-    error = noise * np.abs(values / norm).mean(axis=1, keepdims=True)
+    error = (noise * np.abs(values / norm).mean(axis=1))[:, None]
     kernel, data = _real_rows(1 / (iw[:, None] - centres) / error), _real_rows(values / norm / error).T
 
     # A first pass from a flat model finds the centre and the width of a Gaussian model for the second.

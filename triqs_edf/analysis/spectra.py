@@ -77,8 +77,8 @@ def spectral_function(
     values = _spectrum(green, frequencies, eta)
     weight = step * whole.sum(axis=0)
     for fault in _faults(weight, step * np.minimum(whole, 0).sum(axis=0), values, whole.max(axis=0)):
-        name = "A(ω)" if k is None else "A(k, ω)"
-        message = f"The {method} continuation of {name} {fault}. Trust only features that both methods give."
+        name, other = "A(ω)" if k is None else "A(k, ω)", "maxent" if method == "rational" else "rational"
+        message = f"The {method} continuation of {name} {fault}. Compare it with method={other!r}."
         warnings.warn(message, ContinuationWarning, stacklevel=2)
     return Spectrum(frequencies, values, weight, method)
 
@@ -97,14 +97,14 @@ def _continued_green(
     basis, local = result.lattice.basis, result.impurity
     n = sample_indices(basis)
 
-    def continuation(per_unit_sigma: float, least: float) -> Continuation:
+    def continuation(per_unit_sigma: float | Array, least: float) -> Continuation:
         """`per_unit_sigma` turns the solver's error of Σ(iω_0) into the relative error of the data."""
-        error = max(local.noise * per_unit_sigma, least) if noise is None else positive("noise", noise)
+        error = np.maximum(local.noise * per_unit_sigma, least) if noise is None else positive("noise", noise)
         return Continuation(basis.fermion.frequency(n), basis.cutoff, error if method == "maxent" else None)
 
     if k is None:
         green = _diagonal(local.green(n) if impurity else result.lattice.local_green(n))
-        return continuation(np.abs(green[0]).max(), _LEAST_NOISE_OF_G).scalars(green)
+        return continuation(np.abs(green).max(axis=1), _LEAST_NOISE_OF_G).scalars(green)  # δG / G = G δΣ
     momenta = as_momenta(k, result.model.lattice.dimension)
     dynamic = (local.sigma(n)[:, None] if impurity else sigma_at(result, momenta, n)) - local.sigma_constant
     size = np.abs(dynamic[0]).max()

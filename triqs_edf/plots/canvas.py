@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from ..errors import InputError
 from ..job import BOLTZMANN
@@ -54,7 +55,8 @@ def temperature(result: Result) -> float:
 def colour_map(ax: Axes, x: Array, y: Array, values: Array, label: str, **style: Any) -> None:
     """`values`[x, y] with a colour bar."""
     image = ax.pcolormesh(x, y, values.T, shading="nearest", rasterized=True, **style)
-    ax.figure.colorbar(image, ax=ax, label=label)
+    ticks = None if style.get("norm") == "log" else MaxNLocator(5, steps=[1, 2, 5, 10])
+    ax.figure.colorbar(image, ax=ax, label=label, ticks=ticks)
 
 
 def zone_axes(ax: Axes, symbol: str, low: int) -> None:

@@ -60,7 +60,7 @@ def bands(
     continuation.setdefault("broadening", max(result.temperature / 10, span / 600))
     found = spectral_function(result, omega, k=path, **continuation)
     ax = axes_for(result, ax)
-    norm = PowerNorm(0.6, vmin=0, vmax=np.percentile(found.total, 99.7), clip=True)
+    norm = PowerNorm(0.6, vmin=0, vmax=np.percentile(found.total, 99.7))
     label = rf"$A(k, \omega)$ (1/{unit(result)})"
     colour_map(ax, path.distance, found.omega, found.total.T, label, cmap="magma", norm=norm)
     ax.plot(path.distance, _static_bands(result, path), color="c", linewidth=0.6)
