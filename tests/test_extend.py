@@ -150,6 +150,12 @@ def test_a_wrong_u_or_mu_gets_a_warning(shared):
     assert any("give the density" in str(warning.message) for warning in caught)
 
 
+def test_a_self_energy_that_drowns_in_noise_gets_a_warning(dmft):
+    noise = 0.1 * (1 + N / 2) ** 2 * (np.random.default_rng(4).normal(size=(100, 2)) @ [1, 1j])
+    with pytest.warns(DataWarning, match="mostly noise"):
+        extend(SQUARE, dmft.impurity.sigma(N).ravel() + noise, mu=dmft.mu, beta=4.0)
+
+
 def test_the_report_is_archived_and_other_data_are_another_job(dmft, tmp_path):
     sigma, options = dmft.impurity.sigma(N), {"beta": 4.0, "archive": tmp_path / "run.h5"}
     result = extend(dmft.model, sigma, **options)

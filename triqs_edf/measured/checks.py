@@ -50,11 +50,11 @@ def is_polarised(samples: Samples, fit: Fit) -> bool:
     """Whether the spins differ by more than Monte Carlo explains.
 
     `fit.noise` is the scatter between frequencies. Autocorrelation shifts all frequencies of a spin together,
-    by ten times as much in short runs. So a splitting passes if it is small against the scatter, or small
+    by up to twenty times as much in short runs. So a splitting passes if it is small against the scatter, or small
     against the function, or moderately small against both.
     """
     size, rounding = signal_size(samples, fit), 1e-10 * np.abs(samples.values[0]).max()
-    return spin_splitting(samples) > max(8 * fit.noise, 0.02 * size, min(40 * fit.noise, 0.15 * size), rounding)
+    return spin_splitting(samples) > max(8 * fit.noise, 0.02 * size, min(40 * fit.noise, 0.3 * size), rounding)
 
 
 def require_paramagnetic(samples: Samples, fit: Fit, name: str, remedy: str = "") -> None:
@@ -69,8 +69,9 @@ def require_paramagnetic(samples: Samples, fit: Fit, name: str, remedy: str = ""
 def doubts(samples: Samples, fit: Fit, name: str) -> Iterator[EdfWarning]:
     """Warnings about data that were accepted."""
     size, splitting = signal_size(samples, fit), spin_splitting(samples)
-    if not fit.noise_free and fit.noise > 0.3 * size:
-        yield DataWarning(f"{name} is mostly noise: {fit.noise:.2g} on a signal of {size:.2g}. Measure for longer.")
+    low = float(np.abs(fit.poles.dynamic([0, 1])).max())  # small in a cold metal, and the vertex rests on it
+    if not fit.noise_free and fit.noise > 0.3 * low:
+        yield DataWarning(f"{name} is mostly noise: {fit.noise:.2g} on a signal of {low:.2g}. Measure for longer.")
     if is_polarised(samples, fit) or splitting > max(20 * fit.noise, 1e-3 * size, 1e-10):
         yield DataWarning(
             f"The spins of {name} differ by {splitting:.2g}, more than its noise of {fit.noise:.1g}. "
