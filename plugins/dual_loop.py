@@ -12,7 +12,7 @@ from typing import Protocol
 
 import numpy as np
 
-from triqs_edf import LatticeProblem, LatticeSolution
+from triqs_edf import LatticeProblem, LatticeSolution, OrderingWarning
 from triqs_edf.impurity import frequency_weights
 from triqs_edf.linalg import Array, inv, mul, one_plus
 from triqs_edf.memory import Sizes
@@ -21,6 +21,11 @@ from triqs_edf.mixing import Anderson
 DEPTH = 5  # of the Anderson history
 FEEDBACK = 0.25  # a typical fall of α when δ falls by a factor e; it sets the step of log δ
 WEIGHT = 0.25  # of log δ beside g Σ̃, in the norm that the mixing minimises
+
+CHARGE_LEADS = (
+    "The charge or orbital ladder is close to its instability (α_c = {:.4f}), and not the spin ladder. "
+    "The simplified parquet equations overrate that channel where U − 5J is large."
+)
 
 
 class Diagram(Protocol):
@@ -76,6 +81,7 @@ def solve_dual(problem: LatticeProblem, diagram: Diagram) -> LatticeSolution:
         delta_step=inv(impurity.g) @ local @ inv(impurity.g + local),
         info={"alpha_c": alpha_c, "iterations": iteration, "local_dual_green": float(np.abs(local).max())},
         state={"gap": gap},
+        warnings=(OrderingWarning(CHARGE_LEADS.format(alpha_c)),) if alpha_c > max(alpha_s, 0.9) else (),
     )
 
 

@@ -14,7 +14,7 @@ from triqs_edf.interactions import Interaction
 from triqs_edf.linalg import Array, components, inv, one_plus
 from triqs_edf.memory import Sizes
 
-from .parquet import Parquet, correlation_self_energy, refuse_attraction, solve_parquet, with_odd_channel
+from .parquet import NO_ROOT, Parquet, correlation_self_energy, refuse_attraction, solve_parquet, with_odd_channel
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,10 @@ class Ipt(SolverPlugin):
 
         state = {"shift": shift, "z": parquet.z} if parquet.converged and matched else {}
         info = {"mu0": problem.mu + shift, "B": b, **({"z": parquet.z} if parquet.z else {})}
-        solution = ImpuritySolution(problem, hartree_fock, c1 @ sigma0, converged=bool(state), info=info, state=state)
+        fault = NO_ROOT if not parquet.converged else "" if matched else "no μ0 gives G0 the filling of G"
+        solution = ImpuritySolution(
+            problem, hartree_fock, c1 @ sigma0, converged=not fault, fault=fault, info=info, state=state
+        )
         return _Pass(solution, g0, c1, parquet)
 
 

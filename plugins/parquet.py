@@ -17,6 +17,12 @@ from triqs_edf.model import Model
 CHANNELS = "cse"
 WEIGHTS = np.array([[-0.5, -1.5, 1.0], [-0.5, 0.5, -1.0], [0.5, -1.5, 0.0]])
 
+NO_ROOT = (
+    "the simplified parquet equations have no solution with positive z here. With several orbitals, their "
+    "orbital channel gives out when (2U′ − U − J) χ0 grows too large: lower U, raise J or T, or use solver "
+    "'ipt', 'ed' or 'cthyb' with extension=None"
+)
+
 
 @dataclass(frozen=True)
 class Parquet:
@@ -59,17 +65,28 @@ def solve_parquet(basis: Basis, bare: dict[str, Array], g: Array, start: dict[st
     z = np.array([(start or {"s": 0.5}).get(r, 1.0) for r in CHANNELS])
     z = np.where(z < 0.999 * ceiling, z, 0.9 * ceiling)
 
-    for _ in range(60):
+    def equations(z: Array) -> tuple[Array, Array, Array]:
         phi, resolvent = reducible(z[:, None, None, None] * vertex, chi)
-        error = 1 + coupling @ tr(phi) - z
+        return phi, resolvent, 1 + coupling @ tr(phi) - z
+
+    phi, resolvent, error = equations(z)
+    for _ in range(40):
         derivative = resolvent @ resolvent @ vertex - vertex  # dΦ/dz
         step = np.linalg.solve(np.eye(3) - coupling * tr(derivative), error)
         converged = bool((np.abs(step) < 1e-5 * np.minimum(1, ceiling - z)).all())
         if converged:  # the last step is small enough to be taken to first order
             z, phi = z + step, phi + step[:, None, None, None] * derivative
             break
-        room = np.minimum(0.7 * np.where(step > 0, ceiling - z, z), 0.5)
-        z = z + step / max(1.0, (np.abs(step) / room).max())
+        room = np.minimum(0.7 * np.where(step > 0, ceiling - z, z), 0.5) + 1e-300
+        step /= max(1.0, (np.abs(step) / room).max())
+        trials = ((z + step / 2**halving, equations(z + step / 2**halving)) for halving in range(6))
+        better = next((trial for trial in trials if np.linalg.norm(trial[1][2]) < np.linalg.norm(error)), None)
+        if better is None:
+            break
+        z, (phi, resolvent, error) = better
+    if not converged:  # a tame Φ lets a DMFT loop go on, to a G for which there may be a root
+        z = np.minimum(z, 0.9 * ceiling)
+        phi = equations(z)[0]
     return Parquet(
         {r: basis.boson.complete(values) for r, values in zip(CHANNELS, phi, strict=True)},
         dict(zip(CHANNELS, z.tolist(), strict=True)),

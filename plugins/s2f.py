@@ -10,7 +10,7 @@ from triqs_edf.linalg import Array, dagger, inv, mul
 from triqs_edf.memory import Sizes
 from triqs_edf.mixing import Anderson, packed, unpacked
 
-from .parquet import correlation_self_energy, refuse_attraction, solve_parquet, with_odd_channel
+from .parquet import NO_ROOT, correlation_self_energy, refuse_attraction, solve_parquet, with_odd_channel
 
 STILL = 1e-4  # an orbital that fluctuates less than this keeps C = 1
 
@@ -67,7 +67,8 @@ class S2F(VertexPlugin):
         converged = parquet.converged and bool(residual < max(solution.problem.tolerance, 1e-8))
         if self.parquet == "dressed":  # at large U it has false roots, where C changes sign or vanishes
             converged &= bool(np.linalg.eigvalsh(c + dagger(c)).min() > 1)
-        return SeparableVertex(basis, bare, parquet.phi, parquet.z, legs, one + 0j, g, converged=converged)
+        fault = NO_ROOT if not parquet.converged else "" if converged else "S2F finds no C that gives back Σ"
+        return SeparableVertex(basis, bare, parquet.phi, parquet.z, legs, one + 0j, g, converged=converged, fault=fault)
 
 
 def _fluctuation(solution: ImpuritySolution) -> Array:

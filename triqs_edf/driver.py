@@ -122,7 +122,8 @@ class _Calculation:
         else:
             state, stage = self._nonlocal_stages(state, stage)
 
-        found = [*state.impurity.warnings, *(state.solution.warnings if state.solution else ())]
+        parts = [part for part in (state.impurity, state.vertex, state.solution) if part is not None]
+        found = [warning for part in parts for warning in part.warnings]
         if stage != "done":
             found.append(self._not_converged(state, stage))
         with self.monitor.timing("checks"):
@@ -167,30 +168,32 @@ class _Calculation:
         if job.settings.self_consistent:
             stage = "outer"
         stages = Stages(job, self.grid, self.monitor, lambda now: self._checkpoint(now, stage))
-        if state.vertex is None:
+        if not state.usable:
             self._checkpoint(replace(state, solution=None), stage)
             state = stages.with_vertex(state)
-        if job.settings.self_consistent and isinstance(job.solver, SolverPlugin):
+        if job.extension is None or not state.usable:
+            state = replace(state, solution=None)
+        elif job.settings.self_consistent and isinstance(job.solver, SolverPlugin):
             state, settled = stages.self_consistent(state, job.solver)
-        elif job.extension is not None and job.settings.hold_density:
+        elif job.settings.hold_density:
             state, settled = stages.at_target_density(state)
-        elif job.extension is not None:
+        else:
             state = stages.extended(state, job.settings.tolerance)
-        return state, "done" if settled and not state.faults else stage
+        return state, "done" if settled and state.converged else stage
 
     def _not_converged(self, state: State, stage: str) -> EdfWarning:
         if self.monitor.stopped:
-            return ConvergenceWarning(
-                f"The run did not converge: {self.monitor.stopped} stopped it in the {stage} stage."
-            )
-        last = {step.stage: step for step in self.monitor.history}
-        loops = [
-            f"the {step.stage} loop ended at residual {step.residual:.1e} after iteration {step.iteration}"
-            for step in last.values()
-            if step.residual >= self.job.settings.tolerance
-        ]
-        causes = loops or [f"the {fault} has no solution that could be found" for fault in state.faults]
-        return ConvergenceWarning(f"The run did not converge: {'; '.join(causes)}. Do not trust its numbers.")
+            causes = [f"{self.monitor.stopped} stopped it in the {stage} stage"]
+        else:
+            last = {step.stage: step for step in self.monitor.history}
+            named = [part.fault for part in (state.impurity, state.vertex) if part is not None and part.fault]
+            causes = named[:1] or [
+                f"the {step.stage} loop ended at residual {step.residual:.1e} after iteration {step.iteration}"
+                for step in last.values()
+                if step.residual >= self.job.settings.tolerance
+            ]
+        cause = "; ".join(causes) or "a plugin found no solution of its equations"
+        return ConvergenceWarning(f"The run did not converge, so do not trust its numbers: {cause}.")
 
     def _checkpoint(self, state: State, stage: str) -> None:
         if self.archive is not None:

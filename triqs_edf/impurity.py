@@ -71,6 +71,7 @@ class ImpuritySolution:
     sigma_dynamic: Array
     noise: float = 0.0  # the standard error of Σ(iω0); 0 for a deterministic solver
     converged: bool = True
+    fault: str = ""  # why it has not converged, if that is known
     vertex: Vertex | None = None
     measured: dict[str, Any] = field(default_factory=dict)
     info: dict[str, Any] = field(default_factory=dict)  # for the user, such as a fit error

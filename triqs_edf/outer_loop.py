@@ -31,10 +31,13 @@ class State:
     solution: LatticeSolution | None = None
 
     @property
-    def faults(self) -> list[str]:
-        """The parts that did not converge."""
-        parts = {"impurity solution": self.impurity, "vertex": self.vertex, "extension": self.solution}
-        return [name for name, part in parts.items() if part is not None and not part.converged]
+    def converged(self) -> bool:
+        return all(part is None or part.converged for part in (self.impurity, self.vertex, self.solution))
+
+    @property
+    def usable(self) -> bool:
+        """Whether an extension has something to work with."""
+        return self.vertex is not None and self.vertex.converged
 
 
 @dataclass(frozen=True)
@@ -130,4 +133,6 @@ class Stages:
             with self.monitor.timing("dmft"):
                 impurity = agreed(self.grid, solver, solver.solve(problem))
             state = self.with_vertex(replace(state, impurity=impurity, mu=problem.mu))
+            if not state.usable:
+                break
         return state, converged

@@ -9,7 +9,7 @@ from typing import ClassVar
 from numpy.typing import ArrayLike
 
 from ..basis import Basis, as_indices
-from ..errors import unknown
+from ..errors import EdfWarning, unknown
 from ..linalg import Array
 from ..options import integer
 
@@ -27,10 +27,16 @@ class Vertex(ABC):
     forms: ClassVar[dict[str, type[Vertex]]] = {}  # the subclasses that have been imported
     basis: Basis
     converged: bool = field(default=True, kw_only=True)
+    fault: str = field(default="", kw_only=True)  # why it has not converged, if that is known
 
     def __init_subclass__(cls) -> None:
         if "form" in vars(cls):
             Vertex.forms[cls.form] = cls
+
+    @property
+    def warnings(self) -> tuple[EdfWarning, ...]:
+        """What a result that uses this vertex must be warned of."""
+        return ()
 
     def slice(self, channel: str, n: ArrayLike, n_prime: ArrayLike, m: int) -> Array:
         """F_r as [n, n′, a, b, c, d] at one bosonic index, for `channel` "c" or "s"."""
