@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from triqs_edf import ImpuritySolution, InputError, Model, VertexPlugin
+from triqs_edf import DataWarning, EdfWarning, ImpuritySolution, InputError, Model, VertexPlugin
 from triqs_edf.fourier import chunks
 from triqs_edf.linalg import Array
 from triqs_edf.vertices.low_rank import LowRankVertex
@@ -17,6 +17,7 @@ from .ipt import _matched_weiss_field
 from .one_band import require_one_band
 from .parquet import refuse_attraction
 
+STRONG_CHARGE = 0.45  # of U χ_c(0); it only decides on a warning (doc/accuracy.md)
 LAST = 4  # beyond this many times `Impurity.scale`, the fade of eq. 10 has left only boson exchange
 
 
@@ -26,6 +27,16 @@ class HedinVertex(LowRankVertex):
 
     form: ClassVar[str] = "hedin"
     inputs: dict[str, Any]  # the fields of `Impurity`
+
+    @property
+    def warnings(self) -> tuple[EdfWarning, ...]:
+        screening = self.inputs["u"] * self.inputs["chi"]["c"][len(self.basis.m) // 2]
+        message = (
+            f"The vertex 'hedin' is unreliable here: charge fluctuations are strong (U χ_c(0) = {screening:.2f}), as "
+            "at large U far from half filling. The nonlocal self-energy is then small, and may be off by its own "
+            "size or more. Compare with vertex='s2f', or use a measured vertex with 'ladder_df'."
+        )
+        return (DataWarning(message),) if screening > STRONG_CHARGE else ()
 
     def contracted(self, channel: str, m: Array, bubbles: Array) -> tuple[Array, Array]:
         """The exact sums, 1 − L and χ0 − χ: their summands fall too slowly for the projection."""

@@ -54,6 +54,7 @@ class Window:
         g, weiss = impurity.g[:, None, None], impurity.weiss[:, None, None]
         self._ph, self._pp = (impurity.u**2 * x for x in (bubble(basis, weiss, weiss), pair_bubble(basis, weiss)))
         self.chi0 = basis.boson.evaluate(bubble(basis, g, g)[:, 0], m).real
+        self.chi0_ipt = basis.boson.evaluate(bubble(basis, weiss, weiss)[:, 0], m).real
         self._size = next_fast_len(4 * half + 1)
         distance = (np.arange(self._size) + self._size // 2) % self._size - self._size // 2
         self._kernels = fft(self._crossed_bubbles(distance))
@@ -61,7 +62,7 @@ class Window:
         lines = [impurity.g, impurity.sigma, impurity.weiss, exchange(basis, self._ph, weiss)[:, 0, 0]]
         first, second = self._at_both_frequencies(np.column_stack(lines))
         gg, self.ss, weiss_pair, self.ss_ipt = first * second * self._inside
-        self.g_sum, self.s_sum = (first + second)[:2] * self._inside
+        self.g_sum, self.s_sum, _, self.s_sum_ipt = (first + second) * self._inside
         self.x = -gg / basis.beta
         self.ipt = {r: -values for r, values in self.crossed(-weiss_pair / basis.beta).items()}  # h_r, eq. 5
         self.dual_of_x = self.x.conj() / total(np.abs(self.x) ** 2)  # v, with v @ x = 1
@@ -123,13 +124,14 @@ class Channel:
         self.rho = -own * self.ell - window.crossed(window.x)[channel]
 
     def _atom_and_second_order(self) -> Array:
-        """The first guess of ℓ, eq. 6: exact in the atom at half filling, and at second order in U."""
+        """The first guess of ℓ, eq. 6: exact in the atom, and at second order in U."""
         window, u = self.window, self.window.impurity.u
         filling = np.clip(window.impurity.filling, EMPTY, 1 - EMPTY)
         moment = max(u**2 * filling * (1 - filling), 1e-280)  # Σ − Σ^HF → moment / iω
-        field = self.bare * self.chi
-        atom = (1 + field) * window.ss - field * u * (0.5 - filling) * window.s_sum
-        return (atom - window.ss_ipt) / moment + window.ipt[self.channel]
+        tilt = self.bare * u * (0.5 - filling)
+        atom = (1 + self.bare * self.chi) * window.ss - tilt * self.chi * window.s_sum
+        twice = window.ss_ipt - tilt * window.chi0_ipt * window.s_sum_ipt  # the same terms within IPT
+        return (atom - twice) / moment + window.ipt[self.channel]
 
     def _with_sum_rules(self, ell: Array) -> Array:
         """Add h_s (A + B (s + s′)), eq. 7, so that ℓ gives back χ and a static field leaves ⟨n↑ n↓⟩ alone."""

@@ -58,7 +58,7 @@ class Box:
         rows = np.concatenate([np.arange(size), nodes[nodes >= size]])
         fall = np.minimum((size - 0.5) / (rows + 0.5), 1)[:, None]
         pick = np.eye(size)[np.minimum(rows, size - 1)]
-        weight = np.tile(np.where(rows < size, 1, 0.1 / (size + 0.5)) / (np.minimum(rows, size) + 0.5), 2)[:, None]
+        weight = np.tile(1 / (np.minimum(rows, size) + 0.5), 2)[:, None]
         data = np.block([[pick * fall**2, 0 * pick], [0 * pick, pick * fall**3]])
 
         reach = np.arcsinh(self.basis.beta * self.basis.cutoff / np.pi)

@@ -40,7 +40,7 @@ class LadderDf(ExtensionPlugin):
     n_fermionic = Option[int | None](
         None, "N of the box n, n′ = −N…N−1; by default as measured, or from the cutoff up to 48", type=int, minimum=2
     )
-    n_bosonic = Option[int | None](None, "M of the box m = −M…M; by default as measured, or N/2", type=int, minimum=0)
+    n_bosonic = Option[int | None](None, "M of the box m = −M…M; by default as measured, or N", type=int, minimum=0)
     crossed = Option(True, "False keeps only the part of an S2F, IPT+parquet or hedin vertex that `edf` uses")
 
     def check(self, model: Model) -> None:
@@ -49,7 +49,7 @@ class LadderDf(ExtensionPlugin):
 
     def memory(self, sizes: Sizes) -> float:
         size = 2 * (self.n_fermionic or LARGEST_DEFAULT)
-        slices = 2 * ceil((1 + (self.n_bosonic or size // 4)) / sizes.ranks) + 2
+        slices = 2 * ceil((1 + (self.n_bosonic or size // 2)) / sizes.ranks) + 2
         return loop_memory(sizes) + COMPLEX * size * (6 * sizes.points + slices * size)
 
     def solve(self, problem: LatticeProblem) -> LatticeSolution:
@@ -85,7 +85,7 @@ class LadderDf(ExtensionPlugin):
         else:
             whole = ceil(vertex.basis.beta * vertex.basis.cutoff / (2 * np.pi))
             size = self.n_fermionic or min(max(whole, 12), LARGEST_DEFAULT)
-            last = size // 2
+            last = size
         return size, min(last if self.n_bosonic is None else self.n_bosonic, 2 * size - 1)
 
     def _kept(self, vertex: Vertex) -> Vertex:

@@ -49,12 +49,13 @@ def _amputated(data: dict[str, Array], solution: ImpuritySolution) -> dict[str, 
 
 
 def _check_convention(equal: Array, opposite: Array, pair: Array) -> None:
-    """In the right convention, the connected part at the largest ω = ω′ is far below g(ω) g(ω+ν)."""
-    edge = [np.median(np.abs(block[:, [0, -1], [0, -1]] / pair[:, [0, -1]])) for block in (equal, opposite)]
-    if max(edge) > 0.7:
+    """At large ω = ω′ the connected part is far below g(ω) g(ω+ν); another convention leaves ±1 of it."""
+    outer = np.abs(np.linspace(-1, 1, pair.shape[1])) > 0.6
+    ratios = [np.median((np.einsum("mii->mi", block) / pair).real[:, outer]) for block in (equal, opposite)]
+    if np.abs(ratios).max() > 0.6:
         raise InputError(
-            "g2 does not reach its disconnected part at the edge of its box. It must be G2_iw_ph of this impurity, "
-            "in the block order AABB and with its disconnected part, and its box must reach beyond ω ≈ U."
+            "g2 does not tend to its disconnected part at high frequencies. It must be G2_iw_ph of this impurity, "
+            "in the block order AABB and with its disconnected part, and its box must reach beyond ω = U."
         )
 
 
