@@ -1,6 +1,6 @@
 """The paper's pseudogap: the half-filled square lattice at U = 4 and T = 0.16.
 
-Run it with `python` or with `mpirun -n 2 python`. Every example takes --quick for a small trial run.
+Run it with `python` or with `mpirun -n 2 python`. Add --quick for a small trial run.
 """
 
 import sys

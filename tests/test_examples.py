@@ -82,3 +82,15 @@ def test_the_t2g_file_is_what_its_script_writes_and_is_cubic():
     k = np.array([[0.3, 0.9, 2.0], [0.9, 0.3, 2.0], [2.0, -0.9, 0.3]])
     bands = np.linalg.eigvalsh(edf.lattices.from_wannier90("t2g_hr.dat").hamiltonian(k))
     np.testing.assert_allclose(bands, bands[[0, 0, 0]], atol=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore::triqs_edf.FiniteSizeWarning")
+@pytest.mark.parametrize(
+    ("name", "ie", "ise"),
+    [("two orbitals", 0.979, 0.959), ("bilayer", 0.987, 0.887)],
+)
+def test_the_gallery_s_models_agree_with_an_independent_implementation(name, ie, ise):
+    paper = runpy.run_path(str(EXAMPLES / "paper.py"))
+    model, temperature = paper["MODELS"][name](8), paper["COLDEST"][name][8]
+    found = [edf.run(model, temperature=temperature, n_k=16, vertex=vertex).alpha_s for vertex in ("own", "s2f")]
+    assert found == pytest.approx([ie, ise], abs=1e-3)
