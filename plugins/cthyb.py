@@ -35,13 +35,13 @@ class Cthyb(TriqsSolver):
     seed = Option(34788, "each rank and each iteration derives its own seed from this one", minimum=0)
     move_double = Option[bool | None](None, "four-operator moves; by default for more than one orbital", type=bool)
     n_tau = Option[int | None](None, "bins of G(τ); by default 10 n_iw, and at least 10001", type=int, minimum=65)
-    chi = Option(False, "measure χ_c(ν) and χ_s(ν) even if the vertex does not need them; one orbital only")
+    measure_chi = Option(False, "give χ_c(ν) and χ_s(ν) even if the vertex does not need them; one orbital only")
     g2_n_bosonic = Option(8, "bosonic frequencies ν ≥ 0 of a measured two-particle function", minimum=1)
     g2_n_fermionic = Option(16, "and its fermionic frequencies ω > 0", minimum=1)
 
     def check(self, model: Model) -> None:
         super().check(model)
-        if self.chi:
+        if self.measure_chi:
             self._require_one_orbital(model.n_orbitals)
         if "random_seed" in self.parameters:
             raise InputError("Give the option seed, not random_seed: each rank and iteration needs its own.")
@@ -85,7 +85,7 @@ class Cthyb(TriqsSolver):
     def measure(self, solution: ImpuritySolution, wanted: Set[str]) -> ImpuritySolution:
         """One more Monte Carlo run for each of χ_c, χ_s and the two-particle function."""
         problem, measured = solution.problem, dict(solution.measured)
-        if self.chi or "chi" in wanted:
+        if self.measure_chi or "chi" in wanted:
             measured |= {"chi_c": self._susceptibility(problem, +1), "chi_s": self._susceptibility(problem, -1)}
         if "g2" in wanted:
             measured["g2"] = self._two_particle(problem)

@@ -106,6 +106,11 @@ def test_plot(command, expected):
     expected.save("run.h5", group="a")
     assert command("plot", "run.h5", "Fermi-Surface", "-o", "pictures")[:2] == (0, "pictures/run_a_fermi_surface.png\n")
     assert Path("pictures/run_a_fermi_surface.png").read_bytes().startswith(b"\x89PNG")
+    pictures = [
+        Path(command("plot", "run.h5", "spectrum", "--method", method, "-o", method)[1].strip()).read_bytes()
+        for method in ("rational", "maxent")
+    ]
+    assert pictures[0] != pictures[1]
     assert "Did you mean 'bands'" in command("plot", "run.h5", "band")[2]
     assert "NOWHERE" in command("plot", "run.h5", "bands", "--path", "G NOWHERE")[2].upper()
     expected.save("run.h5", group="b")

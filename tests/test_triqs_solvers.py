@@ -79,7 +79,7 @@ def test_hubbard_i_gives_the_self_energy_of_the_atom(tmp_path):
 def test_dmft_with_cthyb_is_exact_within_its_noise(shared, name):
     exact = read_value(shared / "public/dmft_exact_vertex" / f"{name}.h5", "/")
     model = edf.Model(edf.lattices.square(tp=exact["tp"]), edf.interactions.hubbard(exact["U"]), mu=exact["mu"])
-    result = edf.run(model, beta=5.0, n_k=32, solver=cthyb(20_000, chi=True), progress=False)
+    result = edf.run(model, beta=5.0, n_k=32, solver=cthyb(20_000, measure_chi=True), progress=False)
     impurity = result.impurity
     assert result.converged and 0 < impurity.noise < 0.01 * exact["U"]
     assert abs(impurity.sigma([0]).item() - exact["Sigma"][128]) < 3 * impurity.noise

@@ -17,7 +17,7 @@ def real(name: str, value: object) -> float:
     """`value` as a finite float."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e100:
+    if isinstance(value, bool) or not isinstance(value, Real) or not (value < 1e100 and -value < 1e100):
         raise InputError(f"{name} must be a finite real number; got {value!r}.")
     return float(value)
 

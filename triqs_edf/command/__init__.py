@@ -53,6 +53,9 @@ def _parser() -> argparse.ArgumentParser:
     plot.add_argument("--group", default="", help="the group that holds the result or the scan")
     plot.add_argument("--path", metavar="POINTS", help="the k-path of the band plot, such as 'G X M G'")
     plot.add_argument("--window", nargs=2, type=float, metavar=("LOW", "HIGH"), help="the energies of the spectra")
+    plot.add_argument(
+        "--method", choices=("rational", "maxent"), help="the continuation; by default to suit the solver"
+    )
     plot.add_argument("--output", "-o", metavar="FOLDER", help="where they go; by default beside the archive")
     plot.add_argument("--format", default="png", choices=("png", "pdf", "svg"), help="by default png")
     return parser

@@ -25,8 +25,8 @@ def execute(arguments: Namespace) -> int:
     if not source.converged:
         tell("ConvergenceWarning: " + ("Not all points converged." if is_scan else "This run did not converge."))
 
-    window = {} if arguments.window is None else {"window": tuple(arguments.window)}
-    options: dict[str, dict[str, Any]] = {"spectrum": window, "bands": dict(window)}
+    real_axis = {"window": arguments.window and tuple(arguments.window), "method": arguments.method}
+    options: dict[str, dict[str, Any]] = {"spectrum": real_axis, "bands": dict(real_axis)}
     if arguments.path is not None:
         options["bands"]["path"] = arguments.path
     names = [name.strip().lower().replace("-", "_") for name in arguments.plots] or None

@@ -36,7 +36,7 @@ class EvenTransform(Transform):
         shape = np.array(self._mesh.shape)[:, None]
         coordinates = self._mesh.k.coordinates
         self._corner = tuple(size // 2 + 1 for size in self._mesh.shape)
-        inside = (2 * coordinates <= shape).all(axis=0)
+        inside = np.flatnonzero((2 * coordinates <= shape).all(axis=0))
         mirrored = np.ravel_multi_index(tuple(np.minimum(coordinates, shape - coordinates)), self._corner)
 
         def fold(points: Array, sign: Array) -> Gather:
