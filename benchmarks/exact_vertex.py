@@ -1,6 +1,6 @@
 """The exact two-particle Green's function of a small Anderson model, as a noise-free yardstick.
 
-It sums the Lehmann representation over all 24 orderings (Kugler, Lee and von Delft, Phys. Rev. X 11, 041006).
+It sums the Lehmann representation over all 24 orderings of the operators.
 """
 
 from __future__ import annotations

@@ -34,12 +34,12 @@ from scoreboard_methods import (
 import triqs_edf as edf
 
 FILES = {"U2_T0.2": "U = 2", "U4_T0.2": "U = 4", "U5.6_T0.2_doped": "U = 5.6, doped"}
-POINTS = [  # U, T, t′, density
-    *[(u, t, 0, 1) for u, t in ((3, 0.125), (5, 0.3), (7, 0.35), (8, 0.25), (8, 0.35), (8, 0.5), (10, 0.3), (20, 0.3))],
-    *[(7, 0.28, -0.25, 1), (8, 0.25, -0.3, 1), (8, 0.3, 0, 0.95), (8, 0.2, -0.2, 0.9), (8, 0.2, 0, 0.875)],
-    *[(12, 0.2, 0, 0.9), (6, 0.2, -0.2, 1.1), (3, 0.15, -0.2, 0.9), (4, 0.125, -0.2, 0.85), (4, 0.2, 0, 0.5)],
-    *[(8, 0.2, -0.2, 0.85), (6, 0.15, 0, 0.8), (8, 0.25, 0, 0.8), (12, 0.2, 0, 0.7)],
-]
+# U, T, t′ and density. The second list was looked at while the form of the vertex `hedin` was chosen.
+FRESH = [(5, 0.3, 0, 1), (7, 0.35, 0, 1), (8, 0.35, 0, 1), (10, 0.3, 0, 1), (20, 0.3, 0, 1), (7, 0.28, -0.25, 1)]
+FRESH += [(8, 0.25, -0.3, 1), (8, 0.3, 0, 0.95), (8, 0.2, 0, 0.875), (12, 0.2, 0, 0.9), (6, 0.2, -0.2, 1.1)]
+FRESH += [(3, 0.15, -0.2, 0.9)]
+SEEN = [(3, 0.125, 0, 1), (8, 0.25, 0, 1), (8, 0.5, 0, 1), (8, 0.2, -0.2, 0.9), (4, 0.125, -0.2, 0.85)]
+SEEN += [(4, 0.2, 0, 0.5), (8, 0.2, -0.2, 0.85), (6, 0.15, 0, 0.8), (8, 0.25, 0, 0.8), (12, 0.2, 0, 0.7)]
 Score = Callable[[edf.Result], str]
 
 
@@ -111,7 +111,8 @@ def ladder(options: argparse.Namespace) -> None:
 
 def elsewhere(options: argparse.Namespace) -> None:
     def rows() -> Iterator[list[str]]:
-        for u, temperature, tp, density in POINTS:
+        for point in FRESH + SEEN:
+            u, temperature, tp, density = point
             solver = EdWithVertex(bath_sites=3, n_fermionic=max(16, round(3 / temperature)))
             model, given = square(u, tp, density=density), {"temperature": temperature, "n_k": 16, "solver": solver}
             exact = timed(edf.run, model, **given, **EXACT_LADDER)[0]
@@ -119,7 +120,8 @@ def elsewhere(options: argparse.Namespace) -> None:
             assert exact is not None and hedin is not None
             cells = ["none" if result is None else _against_ladder(exact)(result) for result in (s2f, hedin)]
             screening = u * hedin.impurity.chi_c([0]).real.item()
-            yield [f"{u}, {temperature}, {tp}, {density}", f"{screening:.2f}", _ladder_values(exact), *cells]
+            name = ", ".join(map(str, point)) + (" †" if point in SEEN else "")
+            yield [name, f"{screening:.2f}", _ladder_values(exact), *cells]
 
     header = ["U, T, t′, density", "U χ_c(0)", "exact δΣ, α_s", "s2f + edf", "hedin + edf"]
     table("Other parameters", header, rows())

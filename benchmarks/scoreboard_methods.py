@@ -29,6 +29,11 @@ ON_A_SOLUTION: dict[str, Method] = {
 }
 
 
+def short_cthyb() -> edf.Plugin:
+    """A run of seconds, with a noise of a few percent."""
+    return plugin("cthyb", n_cycles=20_000, g2_n_bosonic=5, g2_n_fermionic=10)
+
+
 def solvers(cthyb: bool) -> dict[str, Any]:
     """Every solver. CT-HYB needs TRIQS and minutes, so it runs only on request."""
     found = {
@@ -36,7 +41,7 @@ def solvers(cthyb: bool) -> dict[str, Any]:
         "ipt_parquet": "ipt_parquet",
         "ipt_parquet, weiss": plugin("ipt_parquet", propagator="weiss"),
     }
-    return {**found, "ed": "ed", **({"cthyb": "cthyb"} if cthyb else {})}
+    return {**found, "ed": "ed", **({"cthyb": short_cthyb()} if cthyb else {})}
 
 
 def with_own_solver() -> dict[str, Method]:
@@ -63,8 +68,10 @@ def whole_runs(ladder: bool = True, cthyb: bool = False) -> dict[str, Method]:
     if ladder:
         methods["ed + exact vertex + ladder_df"] = {"solver": EdWithVertex(bath_sites=3), **EXACT_LADDER}
     if cthyb:
-        methods |= {f"cthyb + {vertex} + edf": {"solver": "cthyb", "vertex": vertex} for vertex in ("s2f", "hedin")}
-        methods["cthyb + measured + ladder_df"] = {"solver": "cthyb", **EXACT_LADDER}
+        methods |= {
+            f"cthyb + {vertex} + edf": {"solver": short_cthyb(), "vertex": vertex} for vertex in ("s2f", "hedin")
+        }
+        methods["cthyb + measured + ladder_df"] = {"solver": short_cthyb(), **EXACT_LADDER}
     return methods
 
 
@@ -110,7 +117,8 @@ def nonlocal_part(result: edf.Result) -> complex:
 
 
 def table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    """Print a Markdown table, each row as soon as it is ready."""
+    """Print a Markdown table."""
+    rows = list(rows)  # first, so that nothing a solver prints lands between them
     print(f"\n### {title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
     for row in rows:
         print(f"| {' | '.join(row)} |", flush=True)

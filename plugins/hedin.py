@@ -80,9 +80,9 @@ class Hedin(VertexPlugin):
         }
         impurity = Impurity(basis, **inputs)
         bare = {r: impurity.bare(r) for r in "cs"}
-        return HedinVertex(
-            basis, bare, _projection(impurity), impurity.sigma / impurity.norm, inputs, converged=matched
-        )
+        phi, factor = _projection(impurity), impurity.sigma / impurity.norm
+        fault = "" if matched else "no level of G0 gives the filling of G"
+        return HedinVertex(basis, bare, phi, factor, inputs, converged=matched, fault=fault)
 
 
 def _susceptibility(solution: ImpuritySolution, channel: str) -> Array:

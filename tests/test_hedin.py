@@ -51,23 +51,26 @@ def test_its_error_is_of_third_order_in_u():
     assert np.log2(np.divide(*errors)).min() > 2.7
 
 
+@pytest.mark.parametrize(("channel", "sign"), [("c", 1), ("s", -1)])
 @pytest.mark.parametrize("mu", [2.0, 0.7])
-def test_its_three_leg_vertex_is_exact_in_the_atom(mu):
-    """F_s(ω, ω′ → ∞, ν) = −U L, where L is 1 + ∂Σ/∂h at ν = 0, and follows from the Ward identity elsewhere."""
+def test_its_three_leg_vertex_is_exact_in_the_atom(mu, channel, sign):
+    """F(ω, ω′ → ∞, ν) = Λ L, where L is 1 + ∂Σ/∂h at ν = 0, and follows from the Ward identity elsewhere."""
     u, beta, far = 4.0, 2.0, 5000
     model = edf.Model(edf.lattices.square(t=0.0), edf.interactions.hubbard(u), mu=mu)
     atom = run(model, 1 / beta, 1, solver=edf.plugin("ed", bath_sites=1), vertex="hedin", extension=None)
 
     def sigma(n, h=0.0):
-        """Σ↑ with the levels −μ + h and −μ − h."""
+        """Σ↑ with the levels −μ + h and −μ ± h."""
         z = 1j * np.pi * (2 * n + 1) / beta + mu - h
-        weights = np.exp(beta * np.array([0, mu - h, mu + h, 2 * mu - u]))
+        weights = np.exp(beta * np.array([0, mu - h, mu - sign * h, 2 * mu - (1 + sign) * h - u]))
         down = weights[2:].sum() / weights.sum()
         return z - 1 / ((1 - down) / z + down / (z - u))
 
     exact = {0: 1 + (sigma(N, 1e-5) - sigma(N, -1e-5)) / 2e-5, 2: 1 - (sigma(N + 2) - sigma(N)) * beta / (4j * np.pi)}
     for m, three_leg in exact.items():
-        assert atom.vertex.slice("s", N, [-far, far], m).mean(axis=1).ravel() == pytest.approx(-u * three_leg, rel=1e-3)
+        assert atom.vertex.slice(channel, N, [-far, far], m).mean(axis=1).ravel() == pytest.approx(
+            sign * u * three_leg, rel=1e-3
+        )
 
 
 @pytest.mark.parametrize(("channel", "m"), [("c", 0), ("s", 0), ("s", 1), ("c", -2)])

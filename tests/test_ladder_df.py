@@ -48,7 +48,7 @@ def test_a_separable_vertex_gives_edf_with_all_its_factors(options):
 
 
 def test_the_vertex_of_the_atom_is_the_known_one():
-    """F_↑↓ where no two frequencies cancel (Rohringer, Valli and Toschi, Phys. Rev. B 86, 125114)."""
+    """The closed form of F_↑↓ at half filling, where no two frequencies cancel."""
     u, beta, n = 3.0, 2.0, np.arange(200)
     g2 = Anderson(np.array([[-u / 2]]), u, beta).g2(8, 3)
     sigma = u / 2 + u**2 / (4j * np.pi * (2 * n + 1) / beta)
