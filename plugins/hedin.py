@@ -13,7 +13,7 @@ from triqs_edf.linalg import Array
 from triqs_edf.vertices.low_rank import LowRankVertex
 
 from .hedin_equations import Channel, Impurity, Window, total
-from .ipt import _matched_weiss_field
+from .ipt import matched_weiss_field
 from .one_band import require_one_band
 from .parquet import refuse_attraction
 
@@ -67,7 +67,7 @@ class Hedin(VertexPlugin):
     def build(self, solution: ImpuritySolution) -> HedinVertex:
         basis, problem = solution.basis, solution.problem
         u, filling = problem.interaction.strength, solution.density / 2
-        _, weiss, matched = _matched_weiss_field(problem, solution.sigma_constant, np.array([filling]))
+        _, weiss, matched = matched_weiss_field(problem, solution.sigma_constant, np.array([filling]))
         hopping = np.sqrt(abs(basis.fermion.first_moment(problem.hybridisation).item()))
         inputs: dict[str, Any] = {
             "u": u,

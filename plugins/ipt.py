@@ -47,7 +47,7 @@ class Ipt(SolverPlugin):
         density_matrix = basis.fermion.total(problem.guessed_green)
         hartree_fock = interaction.hartree_fock(density_matrix)
         filling = density_matrix.diagonal().real
-        shift, g0, matched = _matched_weiss_field(problem, hartree_fock, filling)
+        shift, g0, matched = matched_weiss_field(problem, hartree_fock, filling)
 
         parquet = self._parquet(problem, g0)
         sigma0 = correlation_self_energy(basis, interaction.bare, parquet.phi, g0, g0)
@@ -97,7 +97,7 @@ class IptParquet(Ipt):
         return replace(solution, vertex=vertex)
 
 
-def _matched_weiss_field(problem: ImpurityProblem, hartree_fock: Array, filling: Array) -> tuple[Array, Array, bool]:
+def matched_weiss_field(problem: ImpurityProblem, hartree_fock: Array, filling: Array) -> tuple[Array, Array, bool]:
     """μ0 − μ for each orbital such that G0 = (iω + μ0 − h − Δ − Σ^HF)⁻¹ has the same filling as G; and that G0.
 
     A faint pull towards μ0 = μ decides the matter for an orbital in a gap, whose filling says nothing.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from numbers import Integral, Real
 from typing import Any, Generic, TypeVar, overload
 
@@ -17,9 +18,10 @@ def real(name: str, value: object) -> float:
     """`value` as a finite float."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, Real) or not (value < 1e100 and -value < 1e100):
-        raise InputError(f"{name} must be a finite real number; got {value!r}.")
-    return float(value)
+    with suppress(OverflowError):
+        if isinstance(value, Real) and not isinstance(value, bool) and abs(float(value)) < 1e100:
+            return float(value)
+    raise InputError(f"{name} must be a finite real number; got {value!r}.")
 
 
 def positive(name: str, value: object) -> float:
