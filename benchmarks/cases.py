@@ -44,7 +44,7 @@ class Timing:
     iteration: float  # the median over the extension's iterations
 
 
-def timed(model: edf.Model, temperature: float, n_k: int, repeats: int = 7, **options: Any) -> Timing:
+def timed(model: edf.Model, temperature: float, n_k: int, repeats: int = 25, **options: Any) -> Timing:
     """Run a case several times. Every run starts from nothing: no basis, plan or guess is kept."""
     wholes, stages, iterations = [], [], []
     stamps: list[float] = []

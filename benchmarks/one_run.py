@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import json
-import resource
 import sys
 import tracemalloc
+from pathlib import Path
 
 from cases import one_band, three_orbitals, timed, two_orbitals
 
@@ -25,8 +25,8 @@ if __name__ == "__main__":
     if "trace" in sys.argv:
         tracemalloc.start()
     timing = timed(model, temperature, n_k, repeats)
-    kilobyte = 1 if sys.platform == "darwin" else 1024
-    peak = team.max(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * kilobyte)
+    # Linux only. getrusage would not do: its peak includes that of the parent process.
+    peak = team.max(1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]))
     if team.is_root:
         facts = {"seconds": timing.whole, "peak": peak, "allocated": tracemalloc.get_traced_memory()[1]}
         print(json.dumps(facts | {"alpha_s": timing.result.alpha_s, "converged": timing.result.converged}))

@@ -1,6 +1,6 @@
 """The speed and memory targets, as ratios within this run: python benchmarks/speed.py [name ...]
 
-All of it takes about five minutes and 8 GB, most of that for the dense baseline. Use an idle machine.
+All of it takes about five minutes and 8 GB, most of that for the dense baseline. Use an idle Linux machine.
 """
 
 from __future__ import annotations
@@ -95,7 +95,7 @@ def scaling() -> None:
 
 
 def ranks() -> None:
-    for name, label, repeats in (("distorted", "no symmetry", 1), ("cubic", "cubic", 3)):
+    for name, label, repeats in (("distorted", "no symmetry", 1), ("cubic", "cubic", 7)):
         one, two = (apart(name, 16, repeats, count) for count in (1, 2))
         assert one["converged"] and abs(one["alpha_s"] - two["alpha_s"]) < 1e-6
         case, speedup, share = (

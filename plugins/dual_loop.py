@@ -60,7 +60,7 @@ def solve_dual(problem: LatticeProblem, diagram: Diagram) -> LatticeSolution:
         alpha = max(alpha_s, alpha_c)
         gap = gap or max(1 - alpha, 0.1)
         mismatch = alpha + gap - 1
-        gap_step = float(np.clip(-mismatch / (gap + FEEDBACK), -1.5, 1.5))
+        gap_step = max(-1.5, min(-mismatch / (gap + FEEDBACK), 1.5))
         change = diagram.self_energy(1 / (alpha + gap * np.exp(gap_step))) - sigma
         residual = max(grid.largest(change * weights), abs(gap_step), 1e-3 * abs(mismatch) / gap)
         converged = residual < problem.tolerance and alpha < 1

@@ -24,6 +24,7 @@ EVERY_OPTION = """
 import triqs_edf.parallel
 triqs_edf.parallel.MESSAGE_BYTES = 1000  # stands for 2 GB: every exchange goes in several pieces
 plugin, doped = edf.plugin, hubbard(5, 0.9, tp=-0.2)
+at_mu = edf.Model(doped.lattice, doped.interaction, mu=1.0)
 sigma = run(doped, extension=None).impurity.sigma(np.arange(-200, 200))
 cases = {
     "default": lambda: run(doped),
@@ -34,7 +35,7 @@ cases = {
     "weiss, all outer": lambda: run(
         doped, solver=plugin("ipt_parquet", propagator="weiss"), extension=plugin("edf", outer="all")
     ),
-    "plain DMFT, fixed mu": lambda: run(edf.Model(doped.lattice, doped.interaction, mu=1.0), solver="ipt", extension=None),
+    "plain DMFT, fixed mu": lambda: run(at_mu, solver="ipt", extension=None),
     "three dimensions": lambda: run(edf.Model(t2g(), edf.interactions.kanamori(3, 0.5), density=2), n_k=3),
     "fewer k-points than ranks": lambda: run(lopsided(), n_k=(2, 1)),
     "one k-point": lambda: run(two_orbital(), n_k=1, self_consistent=True),
@@ -79,7 +80,8 @@ def test_more_ranks_than_frequencies(script):
         for model in (hubbard(8, 0.8), lopsided()):
             shared, alone = (run(model, comm=comm, **options) for comm in (world, MPI.COMM_SELF))
             assert len(shared.lattice.basis.n) // 2 < world.size
-            assert np.abs(shared.lattice.solution.sigma_nonlocal / alone.lattice.solution.sigma_nonlocal - 1).max() < 1e-6
+            ratio = shared.lattice.solution.sigma_nonlocal / alone.lattice.solution.sigma_nonlocal
+            assert np.abs(ratio - 1).max() < 1e-6
     """
     succeeded(script(4, text))
 

@@ -57,5 +57,6 @@ def discretise(job: Job, team: Team, basis: Basis | None = None) -> Grid:
     active = (np.abs(model.interaction.bare["c"]) + np.abs(model.interaction.bare["s"])).max(axis=0) > 0
     elements = sum(len(block) ** 2 for block in pair_blocks(symmetry.parities, active))
     memory.require(job, memory.Sizes(model.n_orbitals, nodes, mesh.size, len(mesh), elements, team.size), team)
+    memory.reuse_temporaries()
     given = isinstance(job.solver, GivenImpurity)
     return Grid(model.lattice, mesh, basis, team, None if given else detect_particle_hole(model, mesh.shape))

@@ -1,4 +1,4 @@
-"""Estimate the memory of a job, and refuse one that cannot fit."""
+"""The memory of a job: its estimate, the refusal of one that cannot fit, and the allocator."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from functools import cache
 from math import prod
 from pathlib import Path
 
+import numpy as np
 import psutil
 
 from .errors import InputError
@@ -76,6 +77,15 @@ def _group_limits() -> list[float]:
                 with suppress(OSError, ValueError):
                     limits.append(float(Path(f"/sys/fs/cgroup/{controller}{folder}/{files[controller]}").read_text()))
     return limits
+
+
+def reuse_temporaries() -> None:
+    """Make the C library keep freed blocks of up to 30 MB, where it would map each one afresh.
+
+    glibc raises that limit to the size of the largest block that it has seen freed. Without this, every
+    temporary array of a transform costs page faults.
+    """
+    np.empty(30_000_000, np.uint8)
 
 
 def _gigabytes(count: float) -> str:
