@@ -52,6 +52,11 @@ def one_transform(grid: Grid, transform: Transform) -> float:
     return total + in_pieces(times * transform._rows, mesh.shape, fft, real=True)
 
 
+def ladder_kernels(x: Array) -> Array:
+    gamma = x[:, :1]
+    return mul(gamma, solve(x, mul(x, gamma)))
+
+
 def bare_iteration(result: edf.Result) -> float:
     """Seconds."""
     assert isinstance(result.vertex, edf.SeparableVertex)
@@ -67,10 +72,5 @@ def bare_iteration(result: edf.Result) -> float:
     in_time = 2 * nodes, (len(grid.mesh.r.points), pairs.transform.width)
     total += in_pieces(*in_time, lambda x: (x * x, mul(x * x, pairs._collect)), real)  # the bubble, and V G
     for block in pairs.blocks:
-
-        def ladder(x: Array) -> Array:
-            gamma = x[:, :1]
-            return mul(gamma, solve(x, mul(x, gamma)))
-
-        total += 2 * in_pieces(nodes + 1, (points, len(block), len(block)), ladder)
+        total += 2 * in_pieces(nodes + 1, (points, len(block), len(block)), ladder_kernels)
     return total

@@ -1,6 +1,6 @@
 """The speed and memory targets, as ratios within this run: python benchmarks/speed.py [name ...]
 
-All of it takes about five minutes and 8 GB, most of that for the dense baseline. Use an idle Linux machine.
+All of it takes about six minutes and 8 GB, most of that for the dense baseline. Use an idle Linux machine.
 """
 
 from __future__ import annotations
@@ -15,11 +15,13 @@ import subprocess
 import sys
 import time
 import timeit
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from bare import bare_iteration
+import scipy.fft
+from bare import bare_iteration, in_pieces, ladder_kernels
 from cases import one_band, three_orbitals, timed, two_orbitals
 from dense import DenseEdf
 
@@ -140,7 +142,16 @@ def hard() -> None:
         )
 
 
-TARGETS = {target.__name__: target for target in (stage, iteration, whole, overhead, scaling, ranks, start_up, hard)}
+def forecast() -> None:
+    """The kernels of five fully coupled orbitals on 32³, for the estimate in doc/performance.md."""
+    solves = in_pieces(64, (1, 25, 25), ladder_kernels) / 64
+    fft = in_pieces(8, (32, 32, 32), partial(scipy.fft.rfftn, axes=(1, 2, 3)), real=True) / 8
+    print(f"| one 25×25 ladder, one real 32³ FFT | {solves * 1e6:.0f} µs, {fft * 1e6:.0f} µs | | |")
+
+
+TARGETS = {
+    target.__name__: target for target in (stage, iteration, whole, overhead, scaling, ranks, start_up, hard, forecast)
+}
 
 if __name__ == "__main__":
     if set(sys.argv[1:]) - set(TARGETS):

@@ -22,10 +22,7 @@ def default_cutoff(job: Job) -> float:
 
     G reaches about the bandwidth plus U from μ. Σ holds three such lines, but with little weight far out.
     """
-    lattice = job.model.lattice
-    probe = np.indices((6,) * lattice.dimension).reshape(lattice.dimension, -1).T * np.pi / 3
-    bands = np.linalg.eigvalsh(lattice.hamiltonian(probe))
-    edges = [bands.min(), bands.max()] + ([] if job.fixed_mu is None else [job.fixed_mu])
+    edges = [*job.model.lattice.band_edges, *([] if job.fixed_mu is None else [job.fixed_mu])]
     return round_up(2 * (np.ptp(edges) + job.model.interaction.strength) + 16 / job.beta)
 
 

@@ -84,7 +84,7 @@ def extend(
         return Job.checked(model, data.sigma.beta, n_k, impurity, vertex, extension, options)
 
     if mu is None:
-        guess = float(np.trace(_local_level(model) + data.sigma.values[0]).real) / model.n_orbitals
+        guess = float(np.trace(model.lattice.onsite + data.sigma.values[0]).real) / model.n_orbitals
         team = Team(comm)
         with team.failing_together(), limited_threads(options.threads):
             mu = data.solution(discretise(job_at(guess), team), guess, find_mu=True).mu
@@ -103,7 +103,7 @@ def _checked_data(
     g2: Any,
     average_spins: bool,
 ) -> GivenData:
-    size, width = model.n_orbitals, _bandwidth(model) + float(np.abs(model.interaction.tensor).max())
+    size, width = model.n_orbitals, float(np.ptp(model.lattice.band_edges) + np.abs(model.interaction.tensor).max())
     samples = samples_of(sigma, "sigma", beta=beta, n_orbitals=size)
     beta, width = samples.beta, width or 1 / samples.beta
     checks.require_enough_frequencies(samples, width, "sigma")
@@ -150,16 +150,6 @@ def _given_moments(model: Model, moments: Any) -> Moments:
         raise InputError(f"moments must be [Σ(∞)] or [Σ(∞), coefficient of 1/iω], each a {size}×{size} matrix.")
     tail = (tail + dagger(tail)) / 2
     return measured_moments(model.interaction, tail[0], tail[1] if len(tail) == 2 else None)
-
-
-def _bandwidth(model: Model) -> float:
-    dimension = model.lattice.dimension
-    probe = np.indices((6,) * dimension).reshape(dimension, -1).T * np.pi / 3
-    return float(np.ptp(np.linalg.eigvalsh(model.lattice.hamiltonian(probe))))
-
-
-def _local_level(model: Model) -> Array:
-    return model.lattice.matrices[~model.lattice.vectors.any(axis=1)][0]
 
 
 def _fingerprint(data: GivenData) -> Array:

@@ -129,10 +129,10 @@ class Pairs:
         return self.transform.from_time(piece)
 
     def exchange(self, v_wq: Array, line_tr: Array) -> Array:
-        """Σ_ab(k) = Σ_q V_ac,bd(q) G_cd(k+q), which is V_ac,bd(β − τ, −R) G_cd(τ, R). Returns `sigma_wk`."""
+        """Σ_ab(k) = Σ_q V_ac,bd(q) G_cd(k+q), which is V_ac,bd(β − τ, −R) G_cd(τ, R). It overwrites V."""
         line = line_tr.reshape(*line_tr.shape[:2], self.grid.n_orbitals**2)
         sigma_tr = np.empty_like(line)
-        for times, piece in self.transform.to_time(v_wq):  # V_cd,ab(−R) = V_ab,cd(R)*
+        for times, piece in self.transform.to_time(v_wq, overwrite=True):  # V_cd,ab(−R) = V_ab,cd(R)*
             mirrored = self.grid.spread.mirror[times]
             np.conjugate(piece, out=piece)
             piece *= line[mirrored].take(self._db, axis=-1, mode="clip")

@@ -35,6 +35,18 @@ class Lattice:
         """The number of orbitals and sites in one cell."""
         return self.matrices.shape[1]
 
+    @property
+    def onsite(self) -> Array:
+        """H(R = 0)."""
+        return self.matrices[~self.vectors.any(axis=1)][0]
+
+    @property
+    def band_edges(self) -> tuple[float, float]:
+        """The lowest and the highest energy, from a coarse mesh."""
+        probe = np.indices((6,) * self.dimension).reshape(self.dimension, -1).T * np.pi / 3
+        bands = np.linalg.eigvalsh(self.hamiltonian(probe))
+        return float(bands.min()), float(bands.max())
+
     def hamiltonian(self, k: ArrayLike) -> Array:
         """H(k) as [..., a, b], for k[..., i] in radians: the zone is 2π wide along each axis."""
         phases = np.exp(1j * (np.asarray(k, float)[..., : self.dimension] @ self.vectors.T))

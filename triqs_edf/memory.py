@@ -79,6 +79,7 @@ def _group_limits() -> list[float]:
     return limits
 
 
+@cache
 def reuse_temporaries() -> None:
     """Make the C library keep freed blocks of up to 30 MB, where it would map each one afresh.
 

@@ -9,6 +9,7 @@ import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
+from math import prod
 from typing import Any, TypeVar
 
 import numpy as np
@@ -131,22 +132,27 @@ class Team:
             raise failure
         return value
 
-    def redistribute(
-        self, values: Array, split: int, shares: list[slice], join: int, parts: list[slice], out: Array | None = None
+    def transpose(
+        self, values: Array, split: int, shares: tuple[list[slice], list[slice]], room: Array | None
     ) -> Array:
-        """Send rank r `shares[r]` of the axis `split`; what comes from rank r fills `parts[r]` of `join`."""
+        """Spread an array over its axis `split`, 0 or 1, in place of the other one.
+
+        `shares` has each rank's part of both axes. The result uses the memory of `room`, if that is large enough.
+        """
         if self.size == 1:
             return values
+        join, own = 1 - split, shares[split][self.rank]
         shape = list(values.shape)
-        shape[split], shape[join] = shares[self.rank].stop - shares[self.rank].start, parts[-1].stop
+        shape[split], shape[join] = own.stop - own.start, shares[join][-1].stop
+        fits = room is not None and room.nbytes >= prod(shape) * values.itemsize
         return self._exchange(
-            np.empty(shape, values.dtype) if out is None else out,
-            lambda rank: values[(slice(None),) * split + (shares[rank],)],
-            lambda rank: (slice(None),) * join + (parts[rank],),
+            np.ndarray(shape, values.dtype, room if fits else None),
+            lambda rank: values[(slice(None),) * split + (shares[split][rank],)],
+            lambda rank: (slice(None),) * join + (shares[join][rank],),
         )
 
     def join(self, values: Array, axis: int, parts: list[slice]) -> Array:
-        """The whole array on every rank, of which rank r holds `parts[r]` along `axis`."""
+        """The whole array on every rank, of which rank r holds `parts[r]` along `axis`, 0 or 1."""
         if self.size == 1:
             return values
         whole = np.empty((*values.shape[:axis], parts[-1].stop, *values.shape[axis + 1 :]), values.dtype)
@@ -158,14 +164,9 @@ class Team:
         out[place(self.rank)] = piece(self.rank)
         for shift in range(1, self.size):
             target, source = (self.rank + shift) % self.size, (self.rank - shift) % self.size
-            destination = out[place(source)]
-            incoming = destination if destination.flags.c_contiguous else np.empty(destination.shape, out.dtype)
-            outgoing = np.ascontiguousarray(piece(target))
-            requests = [self.comm.Irecv(part, source, tag=_TAG) for part in _pieces(incoming)]
-            requests += [self.comm.Isend(part, target, tag=_TAG) for part in _pieces(outgoing)]
+            requests = [self.comm.Irecv(part, source, tag=_TAG) for part in _messages(out[place(source)])]
+            requests += [self.comm.Isend(part, target, tag=_TAG) for part in _messages(piece(target))]
             MPI.Request.Waitall(requests)
-            if incoming is not destination:
-                destination[...] = incoming
         return out
 
     @contextmanager
@@ -198,9 +199,10 @@ class Team:
 _TAG = 21089
 
 
-def _pieces(array: Array) -> list[Array]:
-    raw = array.reshape(-1).view(np.uint8)
-    return [raw[start : start + MESSAGE_BYTES] for start in range(0, len(raw), MESSAGE_BYTES)]
+def _messages(array: Array) -> list[Array]:
+    """The bytes of each row. Cutting one of the first two axes leaves rows contiguous, so none is copied."""
+    rows = (np.ascontiguousarray(row).reshape(-1).view(np.uint8) for row in array)
+    return [row[start : start + MESSAGE_BYTES] for row in rows for start in range(0, len(row), MESSAGE_BYTES)]
 
 
 @cache

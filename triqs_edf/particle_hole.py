@@ -40,12 +40,11 @@ def detect_particle_hole(model: Model, mesh: Sequence[int]) -> ParticleHole | No
     """The symmetry, if the model has it at its own density or μ, and on this mesh."""
     lattice, one = model.lattice, np.eye(model.n_orbitals)
     half_filled, hoppings = model.interaction.hartree_fock(one / 2), lattice.matrices.copy()
-    onsite = ~lattice.vectors.any(axis=1)
-    mu = float(np.trace(hoppings[onsite][0] + half_filled).real) / model.n_orbitals
+    mu = float(np.trace(lattice.onsite + half_filled).real) / model.n_orbitals
     scale = np.abs(hoppings).max() + model.interaction.strength
     if model.density != model.n_orbitals and (model.mu is None or abs(model.mu - mu) > TOLERANCE * scale):
         return None
-    hoppings[onsite] += half_filled - mu * one
+    hoppings[~lattice.vectors.any(axis=1)] += half_filled - mu * one
     hoppings /= scale or 1.0
     search = OrbitalSearch(hoppings, normalised(model.interaction.tensor), transposed=True)
     for staggered in product(*((1, 0) if size % 2 == 0 else (0,) for size in mesh)):

@@ -37,11 +37,11 @@ class Distribution:
         self.n_times = self.times.stop - self.times.start
         self.mirror = np.arange(self.n_times) ^ 1  # where β − τ is
 
-    def by_time(self, values: Array) -> Array:
-        return self.team.redistribute(values, 0, self.time_shares, 1, self.point_shares)
+    def by_time(self, values: Array, room: Array | None) -> Array:
+        return self.team.transpose(values, 0, (self.time_shares, self.point_shares), room)
 
-    def by_point(self, values: Array, out: Array) -> Array:
-        return self.team.redistribute(values, 1, self.point_shares, 0, self.time_shares, out)
+    def by_point(self, values: Array, room: Array) -> Array:
+        return self.team.transpose(values, 1, (self.time_shares, self.point_shares), room)
 
 
 class Gather:
@@ -110,15 +110,15 @@ class Transform(ABC):
     def _time_chunks(self) -> Iterator[slice]:
         return chunks(self._spread.n_times, max(self._rows * self._mesh.size // 4, len(self._mesh) * self.width))
 
-    def to_time(self, values: Array) -> Iterator[tuple[slice, Array]]:
+    def to_time(self, values: Array, overwrite: bool = False) -> Iterator[tuple[slice, Array]]:
         """Yield pieces (times, X[τ, R, element]) of the field `values` [ω, k, element].
 
-        Pieces let a caller consume a two-particle field without holding it twice.
+        Pieces, and leave to `overwrite` the field, let a caller consume a two-particle one without a further copy.
         """
         for points in self._point_chunks():
             stacked = self._stacked(values[:, points]).reshape(2 * len(values), -1)
             np.matmul(self._forward, stacked, out=self._by_point[:, points].reshape(len(self._forward), -1))
-        by_time = self._spread.by_time(self._by_point)
+        by_time = self._spread.by_time(self._by_point, values if overwrite and values.flags.c_contiguous else None)
         for times in self._time_chunks():
             yield times, self._to_space(by_time[times])
 
