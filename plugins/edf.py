@@ -56,7 +56,7 @@ class Edf(ExtensionPlugin):
         refuse_attraction(model, self.label())
 
     def memory(self, sizes: Sizes) -> float:
-        plans = 40 * sizes.irreducible * sizes.pair_elements
+        plans = 80 * sizes.irreducible * sizes.pair_elements  # index tables, and the temporaries of one time slice
         copies = 3 if sizes.ranks > 1 else 2
         if sizes.orbitals == 1 or self.diagrams == "parquet":  # room for three bubbles, or for the pair channel
             copies += 18 if sizes.orbitals == 1 else 4
