@@ -16,6 +16,8 @@ from triqs_edf.memory import Sizes
 
 from .parquet import NO_ROOT, Parquet, correlation_self_energy, refuse_attraction, solve_parquet, with_odd_channel
 
+FADING = (1e-3, 1e-2)  # the range of n (1 − n) over which an orbital fades out of the other orbitals' B
+
 
 @dataclass(frozen=True)
 class _Pass:
@@ -133,10 +135,13 @@ def _atomic_limit_factor(interaction: Interaction, filling: Array, shift: Array,
     """B_a = [Σ_γ U_aγ (1 − 2n_γ) / N_orbital + μ0_a − μ] / Σ_γ U_aγ² n_γ (1 − n_γ), over spins and orbitals γ.
 
     N_orbital counts the orbitals on the same site as a, taken to be those that the interaction links to it.
+    Another orbital fades out of the sum, and of that count, as it empties or fills: it is then only a static shift.
     """
     opposite = np.einsum("abab->ab", interaction.tensor).real
     equal = opposite - np.einsum("abba->ab", interaction.tensor).real
     site = components((opposite != 0) | (equal != 0))
-    numerator = (opposite + equal) @ (1 - 2 * filling) / np.bincount(site)[site] + shift
+    counted = np.where(np.eye(len(site)), 1.0, np.interp(filling * (1 - filling), FADING, (0, 1)))
+    counted *= site[:, None] == site
+    numerator = (counted * (opposite + equal)) @ (1 - 2 * filling) / counted.sum(axis=1) + shift
     denominator = (opposite**2 + equal**2) @ np.maximum(filling * (1 - filling), 100 * accuracy)
     return np.divide(numerator, denominator, out=np.zeros(len(filling)), where=denominator > 0)

@@ -179,3 +179,17 @@ def test_the_example_makes_its_own_archive(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "argv", ["example"])
     sigma = runpy.run_path(str(EXAMPLES / "20_extend_a_stored_self_energy.py"))["sigma"]
     assert sigma[16, 0].imag < sigma[8, 8].imag < 0
+
+
+def test_g_in_place_of_sigma_is_noticed_with_two_orbitals(shared):
+    file = shared / "reference" / "cthyb" / "two_orbital_U4_T0.25.h5"
+    model = edf.Model(edf.lattices.two_orbital(1, 1.6), edf.interactions.kanamori(4, 1))
+    with pytest.warns(edf.DataWarning, match="does not suit the model"):
+        edf.extend(model, sigma=edf.read_gf(file, "G_iw"), mu=read_value(file, "mu"), n_k=8, progress=False)
+
+
+def test_moments_as_read_from_an_archive(shared):
+    file = shared / "reference" / "cthyb" / "square_U4_T0.25.h5"
+    model, moments = edf.Model(edf.lattices.square(), edf.interactions.hubbard(4)), edf.read_gf(file, "Sigma_moments")
+    result = edf.extend(model, sigma=edf.read_gf(file, "Sigma_iw"), moments=moments, mu=2.0, n_k=8, progress=False)
+    assert result.impurity.info["fit"]["first_moment"] == pytest.approx(moments.data[1], rel=0.01)

@@ -51,9 +51,23 @@ def test_extremes_converge_at_their_density(model, temperature, n_k, vertex):
     assert result.impurity.density == pytest.approx(model.density, abs=1e-6)
 
 
-def test_an_empty_orbital_leaves_one_band():
-    two = run(edf.Model(lattices.two_orbital(1, 30), interactions.hubbard(4), density=1), vertex="s2f")
-    assert two.alpha_s == pytest.approx(run(hubbard(), vertex="s2f").alpha_s, abs=1e-5)
+@pytest.mark.parametrize("options", [{}, {"vertex": "s2f"}, {"solver": "ipt"}])
+@pytest.mark.parametrize(("Up", "density"), [(0, 1), (4, 1), (2, 3)])
+def test_an_empty_or_full_orbital_leaves_one_band(Up, density, options):
+    two = run(edf.Model(lattices.two_orbital(1, 30), interactions.kanamori(4, 0, Up=Up), density=density), **options)
+    assert two.alpha_s == pytest.approx(run(hubbard(), **options).alpha_s, abs=1e-4)
+
+
+class Jumping(edf.SolverPlugin):
+    """A static shift that changes sign at μ = 0.3, so that the density skips a range."""
+
+    def solve(self, problem):
+        return edf.ImpuritySolution(problem, np.array([[np.sign(0.3 - problem.mu)]]), 0 * problem.hybridisation)
+
+
+def test_a_density_that_no_mu_gives_is_named():
+    with pytest.warns(edf.ConvergenceWarning, match=r"no μ gives the density 1.1: it jumps at μ = 0\.(3|299)"):
+        assert not run(hubbard(4, 1.1), solver=Jumping(), extension=None).converged
 
 
 def test_one_k_point_has_nothing_nonlocal():

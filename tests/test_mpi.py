@@ -1,6 +1,7 @@
 """Real runs under mpirun."""
 
 import os
+import shutil
 import subprocess
 import sys
 import textwrap
@@ -184,3 +185,17 @@ def test_a_launcher_of_another_mpi_is_explained(tmp_path):
     assert process.returncode != 0
     assert "launcher does not match the MPI library" in process.stderr
     assert not list(tmp_path.iterdir())
+
+
+def test_mpich_under_the_launcher_of_open_mpi_is_explained(tmp_path):
+    """MPICH would abort with a message of its own if it were started."""
+    vendor = "import mpi4py; mpi4py.rc.initialize = False; from mpi4py import MPI; print(MPI.get_vendor()[0])"
+    foreign = shutil.which("mpirun.openmpi")
+    if foreign is None or b"MPICH" not in subprocess.run([sys.executable, "-c", vendor], capture_output=True).stdout:
+        pytest.skip("this needs MPICH as the library and Open MPI as a second launcher")
+    (tmp_path / "script.py").write_text(
+        PRELUDE.split("import numpy")[0] + "from sample_models import *; run(hubbard())"
+    )
+    command = [foreign, "--allow-run-as-root", "--oversubscribe", "-n", "2", sys.executable, "script.py"]
+    process = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=120)
+    assert "launcher does not match the MPI library" in process.stderr

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from .basis import hermitian
-from .errors import InputError
+from .errors import DataWarning, InputError
 from .filling import MuSearch, find_mu
 from .grid import Grid
 from .impurity import ImpurityProblem, ImpuritySolution, SigmaMixer, frequency_weights
@@ -20,6 +20,7 @@ from .monitor import Monitor
 from .roles import SolverPlugin
 
 NOISY_ITERATIONS = 2  # in a row within the noise: one alone may be luck
+SMALL_JUMP = 1e-3  # of the density, which a fitted bath can make in a gap
 
 
 def embed(
@@ -96,6 +97,7 @@ class _Filling:
         self._tolerance, self._patience = 100 * max(job.settings.tolerance, grid.basis.accuracy), patience
         self._residuals: list[float] = []
         self._search: MuSearch | None = None
+        self._missed = False
 
     @property
     def coupled(self) -> bool:
@@ -115,7 +117,19 @@ class _Filling:
         noise = 12 * solution.noise * np.abs(solution.g).max() ** 2 / solution.basis.beta  # of the density, 3σ
         if excess < max(self._tolerance, noise) or not (settled or residual < 0.003 * excess):
             return None
+        if self._search.exhausted:
+            self._missed = settled
+            return None
         return self._search.next(solution.mu, solution.density)
+
+    def judged(self, solution: ImpuritySolution) -> ImpuritySolution:
+        """The last solution, with a warning or a fault if no μ gave the target density."""
+        if self._target is None or not self._missed:
+            return solution
+        text = f"no μ gives the density {self._target:g}: it jumps at μ = {solution.mu:.6g}, to {solution.density:.6f}"
+        if abs(solution.density - self._target) > SMALL_JUMP:
+            return replace(solution, converged=False, fault=text)
+        return replace(solution, warnings=(*solution.warnings, DataWarning(f"Within the solver's error, {text}.")))
 
 
 def solve_dmft(
@@ -137,7 +151,7 @@ def solve_dmft(
         stop, settled = monitor.report("dmft", iteration, residual), rule.met(residual, solution)
         mu = grid.team.broadcast(filling.next_mu(solution, residual, settled))
         if settled and mu is None:
-            return solution
+            return filling.judged(solution)
         if stop:
             break
         checkpoint(solution)

@@ -106,7 +106,7 @@ class _Calculation:
             self.monitor.history, self.monitor.seconds = list(stored.history), dict(stored.seconds)
         exact = stored if stored is not None and _same_numerics(stored.input, self.input) else None
         if exact is not None and exact.converged:
-            return exact
+            return replace(exact, lattice=replace(exact.lattice, extension=self.job.extension))
         guess = stored or self._starting_point(start)
         with self.monitor.timing("setup"):
             self.grid = discretise(self.job, self.team, None if exact is None else exact.lattice.basis)

@@ -27,6 +27,7 @@ from .model import Model
 from .monitor import Printer, Step
 from .options import real
 from .parallel import Team, limited_threads
+from .reading.containers import GfData
 from .result import Result
 from .roles import ExtensionPlugin, VertexPlugin
 
@@ -139,6 +140,7 @@ def _given_mu(model: Model, mu: float | None) -> float | None:
 
 def _given_moments(model: Model, moments: Any) -> Moments:
     size = model.n_orbitals
+    moments = moments.data if isinstance(moments, GfData) else moments
     try:
         if isinstance(moments, Mapping):
             spins = [block_diagonal([np.asarray(moments[key]) for key in keys]) for keys in by_spin(list(moments))]

@@ -42,8 +42,13 @@ class MuSearch:
 
     def __init__(self, density: float, beta: float) -> None:
         self._density, self._reach = density, 2 / beta
-        self._low, self._high = -np.inf, np.inf
+        self._low, self._high, self._narrowest = -np.inf, np.inf, 1e-3 / beta
         self._last: tuple[float, float] | None = None
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether the bracket has closed, so that the density jumps across its target."""
+        return self._high - self._low < self._narrowest
 
     def next(self, mu: float, density: float) -> float:
         """The μ to try after `mu` gave `density`."""

@@ -35,6 +35,20 @@ def _launched() -> tuple[str, int] | None:
     return None
 
 
+def _started_mpi(by_open_mpi: bool) -> Any:
+    """mpi4py's MPI module. MPICH aborts if it is started under Open MPI's launcher, so there it is left unstarted."""
+    import mpi4py
+
+    ask_first = by_open_mpi and "mpi4py.MPI" not in sys.modules and mpi4py.rc.initialize
+    if ask_first:
+        mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
+    from mpi4py import MPI
+
+    if ask_first and not MPI.Is_initialized() and MPI.get_vendor()[0] not in ("MPICH", "MVAPICH", "Intel MPI"):
+        MPI.Init_thread()
+    return MPI
+
+
 def _world() -> Any:
     """MPI's world communicator, or None. Without a launcher MPI is not started, which saves a second."""
     launched = _launched()
@@ -42,12 +56,12 @@ def _world() -> Any:
         return None
     variable, expected = launched or ("", 1)
     try:
-        from mpi4py import MPI
+        MPI = _started_mpi(by_open_mpi=variable.startswith("OMPI"))
     except (ImportError, RuntimeError) as error:
         world, problem = None, f"mpi4py finds no MPI library ({str(error).splitlines()[0]})"
     else:
         world = MPI.COMM_WORLD if MPI.Is_initialized() and not MPI.Is_finalized() else None
-        problem = f"mpi4py's library ({MPI.get_vendor()[0]}) sees only one"
+        problem = f"mpi4py's library ({MPI.get_vendor()[0]}) cannot join them"
     if expected > 1 and (world is None or world.size == 1):
         raise InputError(
             f"The MPI launcher does not match the MPI library: it started several ranks ({variable}="

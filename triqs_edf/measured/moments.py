@@ -57,8 +57,11 @@ def tail_doubts(interaction: Interaction, density_matrix: Array, sigma: Poles) -
     ratio = (found + slack) / (wanted + slack)
     shifted = np.abs(sigma.constant - expected.constant).max() > 20 * expected.constant_error + 1e-9
     low, high = (0.75, 1.3) if shifted else (0.4, 2.5)
-    if not (low if _is_hubbard(interaction) else 0.1) <= ratio <= high:
-        size = len(density_matrix)
+    if not _is_hubbard(interaction):  # correlations between orbitals lower Σ_1 below Wick's estimate
+        low = 0.1
+    size = len(density_matrix)
+    like_green = shifted and abs(found / size - 1) < 0.1 and np.abs(sigma.constant).max() < 20 * expected.constant_error
+    if like_green or not low <= ratio <= high:
         yield DataWarning(
             f"The tail of sigma, {np.trace(sigma.constant).real / size:.3g} + {found / size:.3g}/iω, does not suit "
             f"the model, whose interaction gives {np.trace(expected.constant).real / size:.3g} + "

@@ -92,7 +92,8 @@ def vertex(
     count = max(integer("count", count), 1)
     n = np.arange(-count, count)
     full = result.vertex.slice(channel, n, n, m)
-    values = (full - result.model.interaction.bare[channel].reshape((size,) * 4))[(..., *orbitals)].real
+    a, b, c, d = orbitals
+    values = (full - result.model.interaction.bare[channel].reshape((size,) * 4))[..., a, b, c, d].real
     label = rf"$F_{channel} {'-' if channel == 'c' else '+'} U_{channel}$ at $m$ = {m} ({unit(result)})"
     ax = axes_for(result, ax)
     colour_map(ax, n, n, values, label, cmap="viridis")
