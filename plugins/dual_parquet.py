@@ -119,17 +119,14 @@ class ParquetDiagram:
 
     def _pair_bubble(self) -> Array:
         """χ̃pp_ab,cd(q) = Σ_k A_ac(k) B_bd(q−k), which is A_ac(τ, R) B_bd(τ, R)."""
-        size = self.grid.n_orbitals
-        elements = np.concatenate([(block[:, None] * size**2 + block).ravel() for block in self.pairs.blocks])
-        a, b, c, d = np.unravel_index(elements, (size,) * 4)
+        a, b, c, d = self.pairs.orbitals
         return self.pairs.transform.from_time(
             lambda times: np.ascontiguousarray(self.first_tr[times][..., a, c] * self.line_tr[times][..., b, d])
         )
 
     def _traces(self, chi_wq: Array, gamma: list[Array], rung: list[Array]) -> Array:
         """This rank's share of Tr[χ γ χ] and Tr[χ Φ̃ χ], where Tr A = Σ_q Σ_a A_aa,aa."""
-        boson, totals = self.grid.basis.boson, np.zeros(2)
-        over_nu = boson.total(np.eye(len(boson))).real[boson.positive] * np.where(boson.index[boson.positive], 2, 1)
+        over_nu, totals = self.grid.basis.boson.half_weights, np.zeros(2)
         for block, chi, bare, scaled in zip(self.pairs.blocks, self.pairs.views(chi_wq), gamma, rung, strict=True):
             product = mul(scaled, chi)
             phi = -mul(solve(one_plus(product.copy()), product), scaled)

@@ -105,9 +105,8 @@ class _Trace:
 
     def __init__(self, basis: Basis, chi: Array) -> None:
         diagonal = slice(None, None, round(chi.shape[-1] ** 0.5) + 1)
-        nodes = basis.boson
-        weights = nodes.total(np.eye(len(nodes)))[nodes.positive] * np.where(nodes.index[nodes.positive], 2, 1)
-        self._kernel = weights.real[:, None, None] * (chi[..., diagonal] @ chi[..., diagonal, :]).swapaxes(-1, -2)
+        weights = basis.boson.half_weights
+        self._kernel = weights[:, None, None] * (chi[..., diagonal] @ chi[..., diagonal, :]).swapaxes(-1, -2)
 
     def __call__(self, x: Array) -> Array:
         return (self._kernel * x).sum(axis=(1, 2, 3)).real

@@ -80,6 +80,12 @@ class Frequencies:
         sign = -1 if self.statistic == "F" else 1
         return sign * along_first(self._at_ends[1:], values)[0]
 
+    @property
+    def half_weights(self) -> Array:
+        """Weights on `positive` that take Re f to `total`, for a scalar f(−iω) = f(iω)* that falls faster than 1/ω."""
+        weights = self.total(np.eye(len(self))).real[self.positive]
+        return weights * np.where(self.iw[self.positive] == 0, 1, 2)
+
     def first_moment(self, values: Array) -> Array:
         """The coefficient of 1/iω at high frequency."""
         start, end = along_first(self._at_ends, values)

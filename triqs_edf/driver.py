@@ -19,7 +19,7 @@ from .errors import ConvergenceWarning, EdfWarning, InputError, PhysicsError, St
 from .grid import Grid
 from .job import GivenImpurity, Job, Settings, inverse_temperature
 from .lattice_result import LatticeResult
-from .model import Model
+from .model import Model, require_model
 from .monitor import Monitor, Printer, Step
 from .nonlocal_problem import LatticeSolution
 from .outer_loop import Stages, State
@@ -55,8 +55,7 @@ def run(
     `comm` is an mpi4py communicator, by default the world. `progress` may be False or a function of a `Step`.
     `settings`, such as `self_consistent` and `tolerance`, are listed by `triqs-edf plugins`.
     """
-    if not isinstance(model, Model):
-        raise InputError(f"model must be a triqs_edf.Model; got {model!r}.")
+    require_model(model)
     beta = inverse_temperature(model, temperature, beta, kelvin)
     job = Job.checked(model, beta, n_k, solver, vertex, extension, Settings(**settings))
     return calculate(job, start=start, archive=archive, comm=comm, progress=progress)
@@ -91,8 +90,17 @@ def calculate(
             if archive is None
             else f"Run it again to resume from {archive}."
         )
-        raise Stopped(f"{monitor.stopped} stopped the run. {kept}")
+        raise Stopped(f"{monitor.stopped} stopped the run. {kept}", monitor.stopped)
     return result
+
+
+def starting_point(start: Result | Archive | Path | None, model: Model) -> Result | None:
+    """The result that `start` stands for, if it can be a first guess for `model`."""
+    if start is not None and not isinstance(start, Result):
+        start = (start if isinstance(start, Archive) else Archive(start)).load()
+    if start is not None and start.model.n_orbitals != model.n_orbitals:
+        raise InputError(f"start has {start.model.n_orbitals} orbital(s), and the model {model.n_orbitals}.")
+    return start
 
 
 class _Calculation:
@@ -107,7 +115,7 @@ class _Calculation:
         exact = stored if stored is not None and _same_numerics(stored.input, self.input) else None
         if exact is not None and exact.converged:
             return replace(exact, lattice=replace(exact.lattice, extension=self.job.extension))
-        guess = stored or self._starting_point(start)
+        guess = stored or starting_point(start, self.job.model)
         with self.monitor.timing("setup"):
             self.grid = discretise(self.job, self.team, None if exact is None else exact.lattice.basis)
 
@@ -132,15 +140,6 @@ class _Calculation:
         if self.archive is not None:
             self.archive.finish(result, self.team, complete=not self.monitor.stopped)
         return result
-
-    def _starting_point(self, start: Result | Archive | Path | None) -> Result | None:
-        if start is not None and not isinstance(start, Result):
-            start = (start if isinstance(start, Archive) else Archive(start)).load()
-        if start is not None and start.model.n_orbitals != self.job.model.n_orbitals:
-            raise InputError(
-                f"start has {start.model.n_orbitals} orbital(s), and the model {self.job.model.n_orbitals}."
-            )
-        return start
 
     def _local_stage(self, guess: Result | None, resumed: bool) -> State:
         job, grid = self.job, self.grid

@@ -26,7 +26,11 @@ class PhysicsError(EdfError, ArithmeticError):
 
 
 class Stopped(EdfError):
-    """A signal ended the run, after its checkpoint was written."""
+    """A signal ended the run, after its checkpoint was written. `by` names the signal, where that is known."""
+
+    def __init__(self, message: str, by: str = "A signal") -> None:
+        super().__init__(message)
+        self.by = by
 
 
 class EdfWarning(UserWarning):

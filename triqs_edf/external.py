@@ -23,7 +23,7 @@ from .measured.labels import by_spin
 from .measured.moments import measured_moments
 from .measured.samples import block_diagonal
 from .measured.susceptibility import bosonic_samples
-from .model import Model
+from .model import Model, require_model
 from .monitor import Printer, Step
 from .options import real
 from .parallel import Team, limited_threads
@@ -66,8 +66,7 @@ def extend(
     `chi_c` with `chi_s`, and `g2`, are the impurity's two-particle functions, for vertices that need them.
     `average_spins` accepts spins that differ by more than the noise. The other arguments are those of `run`.
     """
-    if not isinstance(model, Model):
-        raise InputError(f"model must be a triqs_edf.Model; got {model!r}.")
+    require_model(model)
     if any(value is not None for value in (temperature, beta, kelvin)):
         beta = inverse_temperature(model, temperature, beta, kelvin)
     data = _checked_data(model, beta, sigma, green, moments, chi_c, chi_s, g2, bool(average_spins))

@@ -101,7 +101,7 @@ class Pairs:
         ends = np.cumsum([len(block) ** 2 for block in self.blocks])
         self._slices = [slice(end - len(block) ** 2, end) for block, end in zip(self.blocks, ends, strict=True)]
         self.transform = transform_for(grid.mesh, grid.basis.boson, grid.spread, 2, elements)
-        a, b, c, d = np.unravel_index(elements, (size,) * 4)
+        self.orbitals = a, b, c, d = np.unravel_index(elements, (size,) * 4)  # of each stored element
         self._ca, self._db = c * size + a, d * size + b
         self._collect = np.eye(size**2, dtype=self.transform.dtype)[self._ca]
 

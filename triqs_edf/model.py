@@ -40,3 +40,9 @@ class Model:
     def __repr__(self) -> str:
         state = f"mu={self.mu}" if self.density is None else f"density={self.density}"
         return f"Model({self.lattice!r}, {self.interaction!r}, {state})"
+
+
+def require_model(model: object) -> None:
+    """Refuse anything else as the first argument of an entry point."""
+    if not isinstance(model, Model):
+        raise InputError(f"model must be a triqs_edf.Model; got {model!r}.")

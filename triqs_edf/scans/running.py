@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import time
 import warnings
 from collections.abc import Callable, Iterable
@@ -11,10 +10,10 @@ from typing import Any
 
 from ..archive import Archive
 from ..discretise import discretise
-from ..driver import calculate
+from ..driver import Path, calculate, starting_point
 from ..errors import ArchiveError, ConvergenceWarning, EdfWarning, InputError, Stopped
 from ..job import Settings
-from ..model import Model
+from ..model import Model, require_model
 from ..monitor import Monitor, Printer, Step
 from ..parallel import Team
 from ..result import Result
@@ -23,7 +22,6 @@ from .plan import Plan
 from .storage import CsvFile, ScanArchive
 from .table import CONVERGED, FAILED, NOT_CONVERGED, PENDING, STOPPED, Row, Scan, blank_row, filled_row, marked_row
 
-Path = str | os.PathLike[str]
 Values = float | Iterable[float] | None
 
 
@@ -56,8 +54,7 @@ def scan(
     `archive` gets a group for each point, and the same call then resumes; `csv` gets the table. Neither replaces
     other data without `overwrite`. `max_time` counts for the whole scan. All else is as in `run`.
     """
-    if not isinstance(model, Model):
-        raise InputError(f"model must be a triqs_edf.Model; got {model!r}.")
+    require_model(model)
     values = {"temperature": temperature, "beta": beta, "kelvin": kelvin, "U": U, "J": J, "density": density, "mu": mu}
     method = {"n_k": n_k, "solver": solver, "vertex": vertex, "extension": extension, "settings": Settings(**settings)}
     if archive is not None and not isinstance(archive, Archive):
@@ -94,7 +91,7 @@ class Scanner:
     def carry_out(self, start: Result | Archive | Path | None) -> Scan:
         """Run what is not finished. A signal raises Stopped, after all is saved."""
         with self.team.failing_together(), self.monitor.catching_signals():
-            first_guess = self._first_guess(start)
+            first_guess = starting_point(start, self.plan.model)
             discretise(min(self.plan.jobs, key=lambda job: job.beta), self.team)  # refuses a scan too large for memory
             self._open()
             # Earlier failures come last, or they could use up the time of every resumed run.
@@ -107,15 +104,8 @@ class Scanner:
         if self.team.is_root:
             self._warn()
         if self.monitor.stopped not in (None, "max_time"):
-            raise Stopped(f"{self.monitor.stopped} stopped the scan. {self._how_to_resume()}")
+            raise Stopped(f"{self.monitor.stopped} stopped the scan. {self._how_to_resume()}", self.monitor.stopped)
         return outcome
-
-    def _first_guess(self, start: Result | Archive | Path | None) -> Result | None:
-        if start is not None and not isinstance(start, Result):
-            start = (start if isinstance(start, Archive) else Archive(start)).load()
-        if start is not None and start.model.n_orbitals != (size := self.plan.model.n_orbitals):
-            raise InputError(f"start has {start.model.n_orbitals} orbital(s), and the model {size}.")
-        return start
 
     def _open(self) -> None:
         """Check both files before either is touched, and take over the points of an earlier run."""
@@ -174,7 +164,7 @@ class Scanner:
                 warnings.simplefilter("ignore", EdfWarning)  # they come at the end, each with its point
                 result = calculate(job, start=guess, archive=archive, comm=self.team.comm, progress=self.show)
         except Stopped as stop:
-            self.monitor.stopped = str(stop).split()[0]
+            self.monitor.stopped = stop.by
             row = marked_row(row, STOPPED, f"{self.monitor.stopped} stopped it.")
             return (row, None) if self.archive is None else self.archive.current(row)  # it may have just finished
         except ArchiveError:  # a full disk would fail every later point too
