@@ -1,0 +1,57 @@
+"""The jobs whose archives are frozen in tests/data/release_1, each as a function of the archive to use."""
+
+import numpy as np
+
+import triqs_edf as edf
+
+SMALL = {"n_k": 4, "accuracy": 1e-7, "tolerance": 1e-6, "progress": False}
+
+
+def one_band(U=4.0, density=0.9):
+    return edf.Model(edf.lattices.square(tp=-0.2), edf.interactions.hubbard(U), density=density)
+
+
+def given_sigma():
+    """A causal self-energy of two poles."""
+    w = 1j * np.pi / 2 * (2 * np.arange(80) + 1)
+    return 2 + 2 / (w - 3) + 2 / (w + 3)
+
+
+def given_vertex():
+    m, n, p = np.ogrid[-2:3, -6:6, -6:6]
+    shape = 1 + 0.3 / (1 + m**2) + 0.2 / (1 + (n - p) ** 2)
+    return {"F_c": 4 / shape + 0j, "F_s": -4 * shape + 0j}
+
+
+def hedin(archive, **more):
+    solver = edf.plugin("ed", bath_sites=2, max_fit_error=0.2)
+    return edf.run(one_band(), beta=2, solver=solver, vertex="hedin", archive=archive, **SMALL | more)
+
+
+def extend(archive, **more):
+    return edf.extend(one_band(density=1.0), sigma=given_sigma(), mu=1.8, beta=2, archive=archive, **SMALL | more)
+
+
+def measured(archive, **more):
+    return extend(archive, g2=given_vertex(), vertex="measured", extension="ladder_df", **more)
+
+
+def two_orbitals(archive, **more):
+    model = edf.Model(edf.lattices.two_orbital(delta=1.6), edf.interactions.kanamori(4.0, 1.0), density=2.2)
+    return edf.run(model, beta=2, archive=archive, **SMALL | more)
+
+
+def three_orbitals(archive, **more):
+    hoppings = {(0, 0): np.diag([0.0, 0.0, -0.2])}
+    for sign in (1, -1):
+        hoppings |= {(sign, 0): -np.diag([1.0, 0.2, 1.0]), (0, sign): -np.diag([0.2, 1.0, 1.0])}
+    model = edf.Model(edf.lattices.from_hoppings(hoppings), edf.interactions.kanamori(2.0, 0.45), density=2.6)
+    return edf.run(model, beta=2, archive=archive, **SMALL | more)
+
+
+def checkpoint(archive, **more):
+    return edf.run(one_band(), beta=2, self_consistent=True, archive=archive, **SMALL | more)
+
+
+def scan(archive, **more):
+    return edf.scan(one_band(), temperature=[0.6, 0.5, 0.4], archive=archive, **SMALL | more)
