@@ -15,11 +15,11 @@ import numpy as np
 import scipy.fft
 
 import triqs_edf as edf
-from triqs_edf.fourier import Transform, chunks
-from triqs_edf.fourier.even import EvenTransform
-from triqs_edf.grid import Grid, Pairs
-from triqs_edf.linalg import Array, inv, mul, solve
-from triqs_edf.parallel import Team
+from triqs_edf.base.linalg import Array, inv, mul, solve
+from triqs_edf.base.parallel import Team
+from triqs_edf.grids.fourier import Transform, chunks
+from triqs_edf.grids.fourier.even import EvenTransform
+from triqs_edf.grids.grid import Grid, Pairs
 
 RANDOM = np.random.default_rng(0)
 

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.fft import fftn, ifftn
 
 import triqs_edf as edf
-from triqs_edf.linalg import Array
-from triqs_edf.mixing import Anderson
-from triqs_edf_plugins.dual_loop import DEPTH, FEEDBACK, WEIGHT
+from triqs_edf.base.linalg import Array
+from triqs_edf.base.mixing import Anderson
+from triqs_edf_plugins.shared.dual_loop import DEPTH, FEEDBACK, WEIGHT
 
 FREQUENCIES = 4096
 AXES = (0, 1, 2)  # frequency, k1, k2

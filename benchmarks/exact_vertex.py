@@ -13,8 +13,8 @@ from itertools import permutations
 import numpy as np
 
 import triqs_edf as edf
-from triqs_edf.linalg import Array
-from triqs_edf_plugins.ed import ExactDiagonalisation
+from triqs_edf.base.linalg import Array
+from triqs_edf_plugins.solvers.ed import ExactDiagonalisation
 
 Operator = dict[int, tuple[int, Array]]  # by the sector on its left: the sector on its right, and the block
 

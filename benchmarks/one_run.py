@@ -9,7 +9,7 @@ from pathlib import Path
 
 from cases import one_band, three_orbitals, timed, two_orbitals
 
-from triqs_edf.parallel import Team
+from triqs_edf.base.parallel import Team
 
 CASES = {
     "one band": lambda: (one_band(), 0.16),

@@ -4,7 +4,7 @@ import numpy as np
 from triqs.operators import n
 
 import triqs_edf as edf
-from triqs_edf import Solver  # was: from triqs_cthyb import Solver
+from triqs_edf import Solver
 
 U, mu, beta = 4.0, 2.0, 4.0
 h_int = U * n("up", 0) * n("down", 0)

@@ -13,7 +13,7 @@ import pytest
 from sample_models import hubbard, lopsided, run, two_orbital
 
 import triqs_edf as edf
-from triqs_edf.archive import tree
+from triqs_edf.formats import tree
 
 DATA = Path(__file__).parent / "data"
 pytestmark = pytest.mark.filterwarnings("ignore::triqs_edf.ConvergenceWarning")

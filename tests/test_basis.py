@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from triqs_edf.basis import Basis
+from triqs_edf.base.basis import Basis
 
 
 @pytest.mark.parametrize(("beta", "cutoff"), [(0.1, 20), (6.25, 25), (200, 30)])

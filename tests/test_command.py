@@ -13,8 +13,8 @@ import pytest
 from job_files import SMALL, python, register, with_path, write
 
 import triqs_edf as edf
-from triqs_edf import registry
 from triqs_edf.command import main
+from triqs_edf.contract import registry
 
 SCAN = SMALL + "[scan]\ntemperature = [0.5, 0.4, 0.3]\n"
 

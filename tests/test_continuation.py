@@ -6,7 +6,7 @@ from scipy.special import wofz
 
 from triqs_edf import ContinuationWarning
 from triqs_edf.analysis.continuation import Continuation, sample_indices
-from triqs_edf.basis import Basis
+from triqs_edf.base.basis import Basis
 
 BASIS = Basis(20.0, 20.0)
 IW = BASIS.fermion.frequency(sample_indices(BASIS))

@@ -8,8 +8,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import expit
 
-from triqs_edf_plugins.ed.anderson import AndersonModel
-from triqs_edf_plugins.ed.bath import Bath
+from triqs_edf_plugins.solvers.ed.anderson import AndersonModel
+from triqs_edf_plugins.solvers.ed.bath import Bath
 
 N = np.array([-700, -3, -1, 0, 1, 12])
 M = np.array([-40, -1, 0, 1, 2])

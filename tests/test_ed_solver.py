@@ -6,12 +6,12 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import triqs_edf as edf
-from triqs_edf.basis import Basis
-from triqs_edf.diagrams import bubble, pair_bubble
-from triqs_edf.interactions import from_tensor, hubbard, kanamori
-from triqs_edf.lattices import bilayer, from_hoppings, square, two_orbital
-from triqs_edf_plugins.ed.anderson import AndersonModel
-from triqs_edf_plugins.ed.bath import Bath
+from triqs_edf.base.basis import Basis
+from triqs_edf.base.diagrams import bubble, pair_bubble
+from triqs_edf.model.interactions import from_tensor, hubbard, kanamori
+from triqs_edf.model.lattices import bilayer, from_hoppings, square, two_orbital
+from triqs_edf_plugins.solvers.ed.anderson import AndersonModel
+from triqs_edf_plugins.solvers.ed.bath import Bath
 
 N = np.arange(-3, 40)
 

@@ -9,7 +9,7 @@ import pytest
 
 import triqs_edf as edf
 from triqs_edf.errors import ArchiveError, DataWarning, InputError
-from triqs_edf.reading import read_value
+from triqs_edf.formats.reading import read_value
 
 pytestmark = pytest.mark.filterwarnings("error::triqs_edf.errors.DataWarning")
 

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from sample_models import hubbard, k_points, lopsided, random_lattice, run, t2g
 
 import triqs_edf as edf
-from triqs_edf import memory
-from triqs_edf_plugins.ipt import Ipt
+from triqs_edf.loops import memory
+from triqs_edf_plugins.solvers.ipt import Ipt
 
 lattices, interactions = edf.lattices, edf.interactions
 

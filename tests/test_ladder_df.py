@@ -6,7 +6,7 @@ from exact_impurity import EXACT, Anderson, EdWithVertex, extended, nonlocal_par
 from sample_models import hubbard, random_lattice, run, two_orbital
 
 import triqs_edf as edf
-from triqs_edf.vertices.tabulated import two_particle_data
+from triqs_edf.contract.vertices.tabulated import two_particle_data
 
 MEASURED = {"vertex": "measured", "extension": "ladder_df"}
 COMPLEX_BAND = edf.Model(random_lattice(size=1), edf.interactions.hubbard(4.0), density=0.9)

@@ -8,9 +8,9 @@ import pytest
 from sample_models import hubbard, lopsided, run
 
 import triqs_edf as edf
-from triqs_edf.basis import Basis
-from triqs_edf.diagrams import pair_bubble
-from triqs_edf_plugins.parquet import correlation_self_energy, solve_parquet, with_odd_channel
+from triqs_edf.base.basis import Basis
+from triqs_edf.base.diagrams import pair_bubble
+from triqs_edf_plugins.shared.parquet import correlation_self_energy, solve_parquet, with_odd_channel
 
 
 def atom_green(basis, h, tensor):

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from triqs_edf import interactions
+from triqs_edf.base.parallel import limited_threads
 from triqs_edf.errors import InputError
 from triqs_edf.measured import Moments, Poles, fit_causal, samples_of
 from triqs_edf.measured.moments import moments_from_density
-from triqs_edf.parallel import limited_threads
 
 BETA, EVERYWHERE = 10.0, np.array([*range(-3, 60), 300, 10**4, 10**6])
 

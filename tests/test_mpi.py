@@ -22,8 +22,8 @@ world = MPI.COMM_WORLD
 """
 
 EVERY_OPTION = """
-import triqs_edf.parallel
-triqs_edf.parallel.MESSAGE_BYTES = 1000  # stands for 2 GB: every exchange goes in several pieces
+import triqs_edf.base.parallel
+triqs_edf.base.parallel.MESSAGE_BYTES = 1000  # stands for 2 GB: every exchange goes in several pieces
 plugin, doped = edf.plugin, hubbard(5, 0.9, tp=-0.2)
 at_mu = edf.Model(doped.lattice, doped.interaction, mu=1.0)
 sigma = run(doped, extension=None).impurity.sigma(np.arange(-200, 200))
@@ -138,7 +138,7 @@ def test_a_checkpoint_resumes_on_another_number_of_ranks(script, tmp_path):
 
 FAILING_SOLVER = """
     from triqs_edf_plugins.ipt import Ipt
-    triqs_edf.parallel.PATIENCE = 0.5
+    triqs_edf.base.parallel.PATIENCE = 0.5
     class Failing(Ipt):
         def step(self, problem):
             if world.rank == 1 and problem.iteration == 3:
@@ -156,7 +156,7 @@ FAILING_SCRIPT = """
 
 @pytest.mark.parametrize("text", [FAILING_SOLVER, FAILING_SCRIPT], ids=["in a plugin", "between two runs"])
 def test_an_exception_on_one_rank_ends_all_ranks_with_its_message(script, text):
-    process = script(2, text, PRELUDE + "import triqs_edf.parallel\n")
+    process = script(2, text, PRELUDE + "import triqs_edf.base.parallel\n")
     assert process.returncode != 0
     assert "the scratch disk has gone" in process.stderr
 

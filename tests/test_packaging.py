@@ -82,7 +82,7 @@ def test_an_installed_copy_runs_the_main_job(tmp_path, packaged):
     libraries = [path for path in sys.path if Path(path).name in ("site-packages", "dist-packages")]
     output = succeed(python("-S", "-c", ELSEWHERE, cwd=tmp_path, env=with_path(site, *libraries)))
     imported = re.findall("^imported (.*)", output, re.MULTILINE)
-    assert str(site / "triqs_edf_plugins/edf.py") in imported
+    assert str(site / "triqs_edf_plugins/extensions/edf/plugin.py") in imported
     assert all(Path(file).is_relative_to(site) for file in imported)
     assert edf.load(tmp_path / "job.h5").alpha_s == pytest.approx(0.984987, abs=1e-5)
 

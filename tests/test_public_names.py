@@ -9,8 +9,8 @@ import pytest
 from sample_models import hubbard, run
 
 import triqs_edf as edf
-from triqs_edf import registry
-from triqs_edf.job import Settings
+from triqs_edf.contract import registry
+from triqs_edf.loops.job import Settings
 
 ROOT = Path(__file__).parents[1]
 SIGNATURES = (ROOT / "tests" / "data" / "public_names.txt").read_text().splitlines()
@@ -67,4 +67,4 @@ def test_the_core_imports_no_plugin_and_one_package_imports_triqs():
     for file in [*(ROOT / "triqs_edf").rglob("*.py"), *(ROOT / "plugins").rglob("*.py")]:
         imported = set(re.findall(r"^\s*(?:from|import) (\w+)", file.read_text(), re.MULTILINE))
         assert "triqs_edf_plugins" not in imported, file
-        assert "triqs_interface" in file.parts or not imported & {"triqs", "triqs_cthyb", "h5"}, file
+        assert file.name == "triqs_modules.py" or not imported & {"triqs", "triqs_cthyb", "h5"}, file

@@ -6,8 +6,8 @@ import pytest
 
 from triqs_edf import interactions
 from triqs_edf.errors import ArchiveError, InputError
-from triqs_edf.reading import describe, read_gf, read_operator, read_value
-from triqs_edf.triqs_interface import tensor_of
+from triqs_edf.formats.operators import tensor_of
+from triqs_edf.formats.reading import describe, read_gf, read_operator, read_value
 
 
 def write_gf(file, key, values, beta, positive_only=False, size=None):

@@ -10,8 +10,8 @@ from job_files import write
 
 import triqs_edf as edf
 from triqs_edf.command.run import read_job
-from triqs_edf.interactions import hubbard, kanamori
-from triqs_edf_plugins.ipt import IptParquet
+from triqs_edf.model.interactions import hubbard, kanamori
+from triqs_edf_plugins.solvers.ipt import IptParquet
 
 MODEL = edf.Model(edf.lattices.square(tp=-0.2), hubbard(4), density=0.9)
 QUICK = {"n_k": 4, "progress": False}

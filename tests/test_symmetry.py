@@ -5,8 +5,8 @@ import pytest
 from sample_models import hermitian_table, hubbard, k_points, lopsided, run, t2g, two_orbital
 
 import triqs_edf as edf
-from triqs_edf.mesh import Mesh
-from triqs_edf.symmetry import detect
+from triqs_edf.grids.mesh import Mesh
+from triqs_edf.model.symmetry import detect
 
 lattices, kanamori = edf.lattices, edf.interactions.kanamori
 

@@ -10,8 +10,9 @@ import pytest
 
 import triqs_edf as edf
 from triqs_edf.errors import InputError
-from triqs_edf.triqs_interface import plain_gf, tensor_of
-from triqs_edf.triqs_interface.modules import gf_module
+from triqs_edf.formats.operators import tensor_of
+from triqs_edf.formats.triqs_containers import plain_gf
+from triqs_edf.formats.triqs_modules import gf_module
 
 pytest.importorskip("triqs", reason="TRIQS is not installed")
 gf, h5, op = gf_module("These tests"), import_module("h5"), import_module("triqs.operators")

@@ -14,7 +14,7 @@ import pytest
 
 import triqs_edf as edf
 from triqs_edf.errors import InputError, MissingDependencyError, Stopped
-from triqs_edf.reading import read_value
+from triqs_edf.formats.reading import read_value
 from triqs_edf.triqs_interface.frame import Frame
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from triqs_edf.errors import InputError
-from triqs_edf.wannier90 import read_hoppings
+from triqs_edf.formats.wannier90 import read_hoppings
 
 CHAIN = """ written by a test
  2

@@ -11,8 +11,12 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from . import analysis, interactions, lattices, plots
-    from .archive import Archive, load
-    from .driver import run
+    from .base.options import Option
+    from .contract.impurity import ImpurityProblem, ImpuritySolution
+    from .contract.nonlocal_problem import LatticeProblem, LatticeSolution
+    from .contract.registry import plugin
+    from .contract.roles import ExtensionPlugin, Plugin, SolverPlugin, VertexPlugin
+    from .contract.vertices import SeparableVertex, Vertex
     from .errors import (
         ArchiveError,
         BasisWarning,
@@ -29,39 +33,35 @@ if TYPE_CHECKING:
         PhysicsError,
         Stopped,
     )
-    from .external import extend
-    from .impurity import ImpurityProblem, ImpuritySolution
-    from .model import Model
-    from .nonlocal_problem import LatticeProblem, LatticeSolution
-    from .options import Option
-    from .reading import read_gf, read_operator
-    from .registry import plugin
-    from .result import Result
-    from .roles import ExtensionPlugin, Plugin, SolverPlugin, VertexPlugin
+    from .formats.reading import read_gf, read_operator
+    from .loops.driver import run
+    from .loops.external import extend
+    from .model.model import Model
+    from .results.result import Result
+    from .results.store import Archive, load
     from .scans import load_scan, scan
     from .triqs_interface.drop_in import Solver
     from .triqs_interface.solver_base import TriqsSolver
-    from .vertices import SeparableVertex, Vertex
 
 _MODULES = ("analysis", "interactions", "lattices", "plots")
 _NAMES = {
-    "archive": "Archive load",
-    "driver": "run",
+    "results.store": "Archive load",
+    "loops.driver": "run",
     "errors": "ArchiveError BasisWarning CausalityWarning ContinuationWarning ConvergenceWarning DataWarning "
     "EdfError EdfWarning FiniteSizeWarning InputError MissingDependencyError OrderingWarning PhysicsError Stopped",
-    "external": "extend",
-    "impurity": "ImpurityProblem ImpuritySolution",
-    "model": "Model",
-    "nonlocal_problem": "LatticeProblem LatticeSolution",
-    "options": "Option",
-    "reading": "read_gf read_operator",
-    "registry": "plugin",
-    "result": "Result",
-    "roles": "ExtensionPlugin Plugin SolverPlugin VertexPlugin",
+    "loops.external": "extend",
+    "contract.impurity": "ImpurityProblem ImpuritySolution",
+    "model.model": "Model",
+    "contract.nonlocal_problem": "LatticeProblem LatticeSolution",
+    "base.options": "Option",
+    "formats.reading": "read_gf read_operator",
+    "contract.registry": "plugin",
+    "results.result": "Result",
+    "contract.roles": "ExtensionPlugin Plugin SolverPlugin VertexPlugin",
     "scans": "load_scan scan",
     "triqs_interface.drop_in": "Solver",
     "triqs_interface.solver_base": "TriqsSolver",
-    "vertices": "SeparableVertex Vertex",
+    "contract.vertices": "SeparableVertex Vertex",
 }
 _HOME = {name: module for module, names in _NAMES.items() for name in names.split()}
 __all__ = [*_MODULES, *_HOME]

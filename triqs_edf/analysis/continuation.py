@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..basis import Basis
+from ..base.basis import Basis
+from ..base.linalg import Array, dagger
 from ..errors import ContinuationWarning
-from ..linalg import Array, dagger
 from .maxent import maxent
 from .rational import rational
 

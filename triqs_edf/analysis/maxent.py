@@ -16,7 +16,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..linalg import Array
+from ..base.linalg import Array
 
 _POINTS = 301
 

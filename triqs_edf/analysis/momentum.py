@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..basis import as_indices
+from ..base.basis import as_indices
+from ..base.linalg import Array, inv
+from ..base.options import integer
 from ..errors import InputError, unknown
-from ..linalg import Array, inv
-from ..options import integer
 
 if TYPE_CHECKING:
-    from ..result import Result
+    from ..results.result import Result
 
 # The square and simple cubic (or tetragonal) zones, in units of π.
 _POINTS = {"Γ": (0, 0, 0), "X": (1, 0, 0), "Y": (0, 1, 0), "M": (1, 1, 0), "S": (0.5, 0.5, 0)}

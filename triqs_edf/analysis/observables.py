@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..base.linalg import Array, dagger, inv, trace
 from ..errors import InputError
-from ..linalg import Array, dagger, inv, trace
 from .momentum import KPath, sigma_at
 
 if TYPE_CHECKING:
-    from ..result import Result
+    from ..results.result import Result
 
 
 class Energy(NamedTuple):

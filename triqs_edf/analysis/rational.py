@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.interpolate import AAA
 
-from ..linalg import Array
+from ..base.linalg import Array
 
 # Tighter than the frequency basis: its error is itself analytic, and a looser fit misses a pseudogap.
 _TOLERANCES = (1e-10, 1e-11, 1e-12, 1e-13, 1e-14)

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..base.linalg import Array
+from ..base.options import positive
 from ..errors import ContinuationWarning, InputError, unknown
-from ..linalg import Array
-from ..options import positive
 from .continuation import Continuation, Continued, sample_indices
 from .momentum import KPath, as_momenta, dyson, sigma_at
 
 if TYPE_CHECKING:
-    from ..result import Result
+    from ..results.result import Result
 
 _SUM_RULE = 0.02
 _NEGATIVE_WEIGHT = 0.005

@@ -68,7 +68,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):  # a terminal without Greek letters must not end a run
             stream.reconfigure(errors="backslashreplace")
     try:
-        from ..parallel import Team
+        from ..base.parallel import Team
 
         speaks = Team().is_root
         if not speaks and parsed.command != "run":

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..reading import read_gf, read_value
+from ..formats.reading import read_gf, read_value
 from .document import Table
 from .model_tables import numbers
 

@@ -9,17 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from .. import registry
-from ..archive import Archive
-from ..driver import calculate
+from ..base.options import integer, real
+from ..base.parallel import Team
+from ..contract import registry
+from ..contract.roles import Plugin
 from ..errors import InputError
-from ..external import extend
-from ..job import Job, Settings, inverse_temperature
-from ..model import Model
-from ..options import integer, real
-from ..parallel import Team
-from ..result import Result
-from ..roles import Plugin
+from ..loops.driver import calculate
+from ..loops.external import extend
+from ..loops.job import Job, Settings, inverse_temperature
+from ..model.model import Model
+from ..results.result import Result
+from ..results.store import Archive
 from ..scans import Scan
 from ..scans.plan import FILLINGS, PARAMETERS, TEMPERATURES, Plan
 from ..scans.running import Scanner

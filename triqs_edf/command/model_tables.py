@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import interactions, lattices
+from ..base.linalg import Array
+from ..base.options import integer
 from ..errors import InputError
-from ..linalg import Array
-from ..options import integer
-from ..reading import hdf, read_operator
+from ..formats.reading import hdf, read_operator
+from ..model import interactions, lattices
 from .document import Table
 
 _BUILT_IN: dict[str, Callable[..., lattices.Lattice]] = {

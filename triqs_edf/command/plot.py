@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from .. import plots
-from ..archive import load
 from ..errors import ArchiveError
+from ..results.store import load
 from ..scans import load_scan
 from . import tell
 from .show import stored

@@ -8,10 +8,10 @@ from argparse import Namespace
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from .. import registry
+from ..base.options import Configurable, Option
+from ..contract import registry
 from ..errors import InputError
-from ..job import Settings
-from ..options import Configurable, Option
+from ..loops.job import Settings
 
 _TITLES = {"solver": "Solvers", "vertex": "Vertices", "extension": "Extensions"}
 _TYPES = {bool: "true or false", int: "integer", float: "number", str: "text", list: "list", dict: "table"}

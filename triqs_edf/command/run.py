@@ -5,11 +5,11 @@ from __future__ import annotations
 from argparse import Namespace
 from pathlib import Path
 
+from ..base.parallel import Team
+from ..base.text import read_text
 from ..errors import InputError
-from ..monitor import Printer
-from ..parallel import Team
+from ..loops.monitor import Printer
 from ..scans import Scan
-from ..text import read_text
 from . import CONVERGED, NOT_CONVERGED
 from .document import parse
 from .job_file import JobFile

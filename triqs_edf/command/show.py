@@ -7,10 +7,10 @@ from collections.abc import Iterator
 
 import h5py
 
-from ..archive import load
-from ..archive.format import MARK
 from ..errors import ArchiveError
-from ..reading import describe, hdf
+from ..formats.reading import describe, hdf
+from ..results.schema import MARK
+from ..results.store import load
 from ..scans import Scan, load_scan, storage
 
 _BOOKKEEPING = ("identity", "state", "history", "input", "seconds", "warnings", "format_version")

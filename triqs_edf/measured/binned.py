@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..linalg import Array, along_first, dagger
+from ..base.linalg import Array, along_first, dagger
 from .cone import positive_least_squares
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..linalg import Array, along_first
+from ..base.linalg import Array, along_first
 from .binned import Binned, Prior
 
 TRUSTED_NOISE = 0.5  # the window ends where the noise passes this fraction of |Im f|

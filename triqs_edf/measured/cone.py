@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.optimize import lsq_linear, nnls
 
-from ..linalg import Array, along_first
+from ..base.linalg import Array, along_first
 
 
 def positive_least_squares(kernel: Array, data: Array, rounds: int = 30) -> Array:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..linalg import Array, components
+from ..base.linalg import Array, components
 from .binned import Binned, Prior
 from .block_fit import BlockFit
 from .poles import Poles, pole_grid

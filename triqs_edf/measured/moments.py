@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..base.linalg import Array, dagger
 from ..errors import DataWarning, EdfWarning
-from ..interactions import Interaction
-from ..linalg import Array, dagger
+from ..model.interactions import Interaction
 from .fit import Moments
 from .poles import Poles
 from .samples import Samples

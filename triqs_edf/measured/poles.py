@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..basis import as_indices
-from ..linalg import Array, along_first
+from ..base.basis import as_indices
+from ..base.linalg import Array, along_first
 
 
 @dataclass(frozen=True, eq=False)

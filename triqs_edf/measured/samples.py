@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from ..base.linalg import Array, dagger
 from ..errors import InputError
-from ..linalg import Array, dagger
-from ..reading import GfData, Mesh
-from ..triqs_interface import is_triqs, plain_gf
-from .labels import by_spin
+from ..formats.labels import by_spin
+from ..formats.reading import GfData, Mesh
+from ..formats.triqs_containers import plain_gf
+from ..formats.triqs_modules import is_triqs
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..basis import Basis
+from ..base.basis import Basis
+from ..base.linalg import Array
 from ..errors import InputError
-from ..linalg import Array
-from ..reading import GfData, Mesh
-from ..triqs_interface import is_triqs, plain_gf
+from ..formats.reading import GfData, Mesh
+from ..formats.triqs_containers import plain_gf
+from ..formats.triqs_modules import is_triqs
 from .cone import nonnegative
 from .poles import pole_grid
 from .samples import common_beta

@@ -9,12 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from ..base.linalg import Array
 from ..errors import InputError
-from ..job import BOLTZMANN
-from ..linalg import Array
+from ..loops.job import BOLTZMANN
 
 if TYPE_CHECKING:
-    from ..result import Result
+    from ..results.result import Result
 
 LINE_STYLES = ("-", "--", ":", "-.")
 

@@ -12,7 +12,7 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from ..errors import InputError, unknown
-from ..result import Result
+from ..results.result import Result
 from .matsubara import fermi_surface, self_energy, susceptibility, vertex
 from .real_axis import bands, spectrum
 from .runs import alpha_s, convergence

@@ -12,14 +12,14 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from ..analysis import green_at, sigma_at
+from ..base.linalg import dagger, trace
+from ..base.options import integer, real
+from ..contract.lattice_result import peak
 from ..errors import InputError, unknown
-from ..lattice_result import peak
-from ..linalg import dagger, trace
-from ..options import integer, real
 from .canvas import LINE_STYLES, axes_for, colour_map, figure_of, unit, zone_axes
 
 if TYPE_CHECKING:
-    from ..result import Result
+    from ..results.result import Result
 
 _NODE_AND_ANTINODE = {"antinode (π, 0)": (np.pi, 0, 0), "node (π/2, π/2)": (np.pi / 2, np.pi / 2, 0)}
 

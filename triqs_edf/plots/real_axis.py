@@ -15,7 +15,7 @@ from ..analysis import KPath, k_path, spectral_function
 from .canvas import axes_for, colour_map, figure_of, frequencies_in, unit
 
 if TYPE_CHECKING:
-    from ..result import Result
+    from ..results.result import Result
 
 
 def spectrum(

@@ -11,7 +11,7 @@ from ..errors import InputError
 from .canvas import axes_for, figure_of, new_axes, temperature, temperature_unit, unit
 
 if TYPE_CHECKING:
-    from ..result import Result
+    from ..results.result import Result
 
 
 def convergence(result: Result, *, ax: Axes | None = None) -> Figure:

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from ..base.options import real
 from ..errors import InputError
-from ..interactions import hubbard, kanamori
-from ..job import Job, inverse_temperature
-from ..model import Model
-from ..options import real
+from ..loops.job import Job, inverse_temperature
+from ..model.interactions import hubbard, kanamori
+from ..model.model import Model
 
 TEMPERATURES, FILLINGS = ("temperature", "beta", "kelvin"), ("density", "mu")
 PARAMETERS = (*TEMPERATURES, "U", "J", *FILLINGS)

@@ -8,16 +8,16 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
-from ..archive import Archive
-from ..discretise import discretise
-from ..driver import Path, calculate, starting_point
+from ..base.parallel import Team
+from ..contract.roles import ExtensionPlugin, SolverPlugin, VertexPlugin
 from ..errors import ArchiveError, ConvergenceWarning, EdfWarning, InputError, Stopped
-from ..job import Settings
-from ..model import Model, require_model
-from ..monitor import Monitor, Printer, Step
-from ..parallel import Team
-from ..result import Result
-from ..roles import ExtensionPlugin, SolverPlugin, VertexPlugin
+from ..loops.discretise import discretise
+from ..loops.driver import Path, calculate, starting_point
+from ..loops.job import Settings
+from ..loops.monitor import Monitor, Printer, Step
+from ..model.model import Model, require_model
+from ..results.result import Result
+from ..results.store import Archive
 from .plan import Plan
 from .storage import CsvFile, ScanArchive
 from .table import CONVERGED, FAILED, NOT_CONVERGED, PENDING, STOPPED, Row, Scan, blank_row, filled_row, marked_row

@@ -15,13 +15,14 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ..archive import Archive, atomic, describe_job, tree
-from ..archive.format import job_difference
+from ..base.parallel import Team
+from ..base.text import read_text
 from ..errors import ArchiveError, InputError
-from ..parallel import Team
-from ..reading import hdf
-from ..result import Result
-from ..text import read_text
+from ..formats import atomic, tree
+from ..formats.reading import hdf
+from ..results.result import Result
+from ..results.schema import describe_job, job_difference
+from ..results.store import Archive
 from .plan import Plan, fingerprint
 from .table import CONVERGED, NOT_CONVERGED, PENDING, Row, Scan, filled_row, marked_row
 

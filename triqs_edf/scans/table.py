@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from ..base.linalg import Array
 from ..errors import ConvergenceWarning, EdfError, unknown
-from ..job import Job
-from ..linalg import Array
-from ..result import Result
+from ..loops.job import Job
+from ..results.result import Result
 from .plan import Point, fingerprint
 
 Row = dict[str, Any]

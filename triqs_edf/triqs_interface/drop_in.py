@@ -10,20 +10,20 @@ from typing import Any
 import numpy as np
 from scipy.special import eval_legendre
 
-from .. import interactions, lattices
+from ..base.linalg import Array, inv
+from ..base.options import integer, positive
+from ..base.parallel import Team, limited_threads
+from ..contract.impurity import ImpuritySolution
+from ..contract.registry import resolve
+from ..contract.roles import SolverPlugin
 from ..errors import ConvergenceWarning, InputError, unknown
-from ..impurity import ImpuritySolution
-from ..linalg import Array, inv
+from ..formats.labels import by_spin
+from ..formats.operators import split_operator
+from ..formats.triqs_modules import gf_module
 from ..measured import Samples, samples_of
-from ..measured.labels import by_spin
-from ..measured.operators import split_operator
-from ..measured.weiss import problem_from_weiss_field
-from ..model import Model
-from ..options import integer, positive
-from ..parallel import Team, limited_threads
-from ..registry import resolve
-from ..roles import SolverPlugin
-from .modules import gf_module
+from ..model import interactions, lattices
+from ..model.model import Model
+from .weiss import problem_from_weiss_field
 
 # The keywords of cthyb's solve() that only steer the Monte Carlo, and so mean nothing to another solver.
 _MONTE_CARLO_FAMILIES = ("measure_", "move_", "fit_", "det_", "perform_", "random_", "use_", "loc_n_")

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..impurity import ImpurityProblem
-from ..linalg import Array, components, dagger, inv
+from ..base.linalg import Array, components, dagger, inv
+from ..contract.impurity import ImpurityProblem
 from ..measured.moments import second_order
 
 SMALL = 1e-7  # an element below this fraction of the largest counts as zero

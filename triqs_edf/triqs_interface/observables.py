@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..linalg import Array, dagger
+from ..base.linalg import Array, dagger
+from ..formats.triqs_modules import require
 from .frame import SPINS, Frame
-from .modules import require
 
 
 def number_operator(frame: Frame, spin: str) -> Any:

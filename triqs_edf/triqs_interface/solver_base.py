@@ -14,15 +14,15 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ..base.options import Option
+from ..contract.impurity import ImpurityProblem, ImpuritySolution
+from ..contract.roles import SolverPlugin
 from ..errors import InputError, Stopped
-from ..impurity import ImpurityProblem, ImpuritySolution
+from ..formats.triqs_modules import require
 from ..measured import Fit, Moments, Poles, Samples, checks, fit_causal, samples_of
 from ..measured.moments import moments_from_density
-from ..model import Model
-from ..options import Option
-from ..roles import SolverPlugin
+from ..model.model import Model
 from .frame import SPINS, Frame, is_real
-from .modules import require
 
 
 @dataclass(frozen=True, eq=False)

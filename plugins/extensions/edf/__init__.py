@@ -1,0 +1,5 @@
+"""Efficient dual fermion."""
+
+from .plugin import Edf
+
+__all__ = ["Edf"]

@@ -1,0 +1,72 @@
+"""Lattice functions on a box of Matsubara frequencies, for a ladder with a three-frequency vertex.
+
+A field is [n = −N…N−1, k] on the irreducible points. At ν_m ≥ 0 the ladder runs over n = −N…N−1−m,
+so that both ω and ω + ν lie in the box.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.fft import fftn, ifftn
+
+from triqs_edf.base.basis import Basis
+from triqs_edf.base.linalg import Array
+from triqs_edf.grids.mesh import Mesh
+
+RIDGE = 1e-5  # the fit of Σ̃ leaves out shapes that its data determine less well than this
+
+
+class Box:
+    """The transforms between the compact basis, the box, and real space."""
+
+    def __init__(self, basis: Basis, mesh: Mesh, size: int) -> None:
+        self.basis, self.mesh, self.n = basis, mesh, np.arange(-size, size)
+        self._axes = range(1, 1 + len(mesh.shape))
+
+    def window(self, m: int) -> Array:
+        """The fermionic indices of the ladder at ν_m."""
+        return self.n[: len(self.n) - m]
+
+    def from_nodes(self, x_wk: Array) -> Array:
+        """[ω > 0, k, 1, 1] on the nodes, carried to the box."""
+        return self.basis.fermion.evaluate(self.basis.fermion.complete(x_wk), self.n)[..., 0, 0]
+
+    def to_space(self, x_k: Array) -> Array:
+        """X(R) = (1/N) Σ e^{−ik·R} X(k), on the whole mesh."""
+        return fftn(x_k[:, self.mesh.k.owner].reshape(-1, *self.mesh.shape), axes=self._axes, norm="forward")
+
+    def reflected(self, x_k: Array) -> Array:
+        """X(−R)."""
+        return ifftn(x_k[:, self.mesh.k.owner].reshape(-1, *self.mesh.shape), axes=self._axes)
+
+    def from_space(self, x_r: Array) -> Array:
+        """The inverse of `to_space`."""
+        return ifftn(x_r, axes=self._axes, norm="forward").reshape(len(x_r), -1)[:, self.mesh.k.points]
+
+    def bubble(self, reflected: Array, line_r: Array, m: int) -> Array:
+        """χ0(ω, ν_m, q) = −(T/N) Σ_k X(ω, k) X(ω+ν, k+q) as [q, ω], from X(−R) and X(R)."""
+        return -self.from_space(reflected[: len(self.n) - m] * line_r[m:]).T / self.basis.beta
+
+    def fit_matrix(self) -> Array:
+        """The real matrix that takes (Re, Im) of Σ̃ on ω > 0 in the box to Σ̃ on the positive nodes, as complex.
+
+        A sum that stops at the box's edge, or has noise, is no sum of real poles, so it is fitted and not
+        interpolated. Beyond the box the real part is continued as 1/ω², and the imaginary part as 1/ω³.
+        """
+        fermion, size = self.basis.fermion, len(self.n) // 2
+        nodes = fermion.index[fermion.positive]
+        rows = np.concatenate([np.arange(size), nodes[nodes >= size]])
+        fall = np.minimum((size - 0.5) / (rows + 0.5), 1)[:, None]
+        pick = np.eye(size)[np.minimum(rows, size - 1)]
+        weight = np.tile(1 / (np.minimum(rows, size) + 0.5), 2)[:, None]
+        data = np.block([[pick * fall**2, 0 * pick], [0 * pick, pick * fall**3]])
+
+        reach = np.arcsinh(self.basis.beta * self.basis.cutoff / np.pi)
+        poles = np.pi * np.sinh(np.linspace(-reach, reach, 8 * len(nodes)))
+
+        def kernel(n: Array) -> Array:
+            return np.hypot(poles, np.pi) / (1j * np.pi * (2 * n[:, None] + 1) - poles)
+
+        left, values, right = np.linalg.svd(weight * np.vstack([kernel(rows).real, kernel(rows).imag]), False)
+        inverse = right.T * (values / (values**2 + (RIDGE * values[0]) ** 2)) @ left.T
+        return kernel(nodes) @ inverse @ (weight * data)

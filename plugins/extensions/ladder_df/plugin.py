@@ -1,0 +1,111 @@
+"""Ladder dual fermion with a three-frequency vertex (paper, appendix B), for one band."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from math import ceil
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from triqs_edf import (
+    BasisWarning,
+    ExtensionPlugin,
+    InputError,
+    LatticeProblem,
+    LatticeSolution,
+    Model,
+    Option,
+    SeparableVertex,
+    Vertex,
+)
+from triqs_edf.base.basis import as_indices
+from triqs_edf.base.linalg import Array
+from triqs_edf.contract.lattice_result import LatticeResult
+from triqs_edf.contract.vertices.low_rank import LowRankVertex
+from triqs_edf.contract.vertices.tabulated import TabulatedVertex
+from triqs_edf.loops.memory import COMPLEX, Sizes
+
+from ...shared.dual_loop import loop_memory, solve_dual
+from ...shared.one_band import require_one_band
+from ...shared.parquet import refuse_attraction
+from .equations import DenseLadder, dense_susceptibility
+
+LARGEST_DEFAULT = 48  # of n_fermionic: the cost grows as its fourth power
+
+
+class LadderDf(ExtensionPlugin):
+    """Conventional ladder dual fermion for one band, with any vertex on a box of three frequencies."""
+
+    n_fermionic = Option[int | None](
+        None, "N of the box n, n′ = −N…N−1; by default as measured, or from the cutoff up to 48", type=int, minimum=2
+    )
+    n_bosonic = Option[int | None](None, "M of the box m = −M…M; by default as measured, or N", type=int, minimum=0)
+    crossed = Option(True, "False keeps only the part of an S2F, IPT+parquet or hedin vertex that `edf` uses")
+
+    def check(self, model: Model) -> None:
+        require_one_band(model, self.label(), "extension='edf'")
+        refuse_attraction(model, self.label())
+
+    def memory(self, sizes: Sizes) -> float:
+        size = 2 * (self.n_fermionic or LARGEST_DEFAULT)
+        slices = 2 * ceil((1 + (self.n_bosonic or size // 2)) / sizes.ranks) + 2
+        return loop_memory(sizes) + COMPLEX * size * (6 * sizes.points + slices * size)
+
+    def solve(self, problem: LatticeProblem) -> LatticeSolution:
+        basis, (size, last) = problem.grid.basis, self._box(problem.vertex)
+        ladder = DenseLadder(problem, self._kept(problem.vertex), size, last)
+        solution = solve_dual(problem, ladder)
+        found = solution.warnings
+        if (reach := 2 * np.pi * size / basis.beta) < basis.cutoff / 4:
+            message = (
+                f"The box of the {self.label()} ends at ω = {reach:.3g}, well inside the spectrum, so the nonlocal "
+                f"self-energy is too small. It needs at least {ceil(size * basis.cutoff / 4 / reach)} positive "
+                f"fermionic frequencies and has {size}. Raise n_fermionic, or measure a larger box."
+            )
+            found = (*found, BasisWarning(message))
+        return replace(solution, info={**solution.info, "n_fermionic": size, "n_bosonic": last}, warnings=found)
+
+    def susceptibility(self, lattice: LatticeResult, channel: str, m: ArrayLike) -> Array:
+        assert lattice.vertex is not None
+        wanted, (size, last) = as_indices(m), self._box(lattice.vertex)
+        if np.abs(wanted).max(initial=0) > last:
+            raise InputError(f"The {self.label()} has χ only within its box, m = −{last}…{last}; see n_bosonic.")
+        chi = dense_susceptibility(lattice, self._kept(lattice.vertex), channel, np.abs(wanted), size)
+        chi = np.where(wanted[:, None] < 0, chi.conj(), chi)
+        return chi.reshape(len(wanted), *lattice.n_k, 1, 1, 1, 1)
+
+    def _box(self, vertex: Vertex) -> tuple[int, int]:
+        """N and M."""
+        if isinstance(vertex, TabulatedVertex):
+            size, last = vertex.box
+            if (self.n_fermionic or 0) > size or (self.n_bosonic or 0) > last:
+                raise InputError(f"The vertex was measured only up to n_fermionic = {size} and n_bosonic = {last}.")
+            size = self.n_fermionic or size
+        else:
+            whole = ceil(vertex.basis.beta * vertex.basis.cutoff / (2 * np.pi))
+            size = self.n_fermionic or min(max(whole, 12), LARGEST_DEFAULT)
+            last = size
+        return size, min(last if self.n_bosonic is None else self.n_bosonic, 2 * size - 1)
+
+    def _kept(self, vertex: Vertex) -> Vertex:
+        if self.crossed:
+            return vertex
+        if isinstance(vertex, LowRankVertex):
+            return LowRankVertex(vertex.basis, vertex.bare, vertex.phi, vertex.factor)
+        if isinstance(vertex, SeparableVertex):
+            return _OwnChannel(vertex.basis, vertex)
+        raise InputError(f"crossed=False needs a vertex that `edf` can use, not one of the form {vertex.form!r}.")
+
+
+@dataclass(frozen=True, eq=False)
+class _OwnChannel(Vertex):
+    """C1(ω) C2(ω+ν) γ_r(ν) C3(ω′) C4(ω′+ν): a separable vertex without its crossed channels."""
+
+    whole: SeparableVertex
+
+    def evaluate(self, channel: str, n: Array, n_prime: Array, m: int) -> Array:
+        leg = self.whole.leg
+        gamma = self.whole.bare[channel] + self.basis.boson.evaluate(self.whole.phi[channel], [m])
+        values = gamma.item() * np.outer(leg(1, n) * leg(2, n + m), leg(3, n_prime) * leg(4, n_prime + m))
+        return values.reshape(*values.shape, 1, 1, 1, 1)

@@ -1,0 +1,125 @@
+"""The simplified parquet equations (paper, appendix A), and the self-energy that their vertex gives."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from triqs_edf.base.basis import Basis
+from triqs_edf.base.diagrams import bubble, exchange, pair_bubble
+from triqs_edf.base.linalg import Array, inv, largest_eigenvalue, one_plus
+from triqs_edf.errors import InputError
+from triqs_edf.model.model import Model
+
+# z_r = 1 + Σ_r′ WEIGHTS[r, r′] Tr[χ Φ_r′ χ] / Tr[χ Λ_r χ], for r and r′ in CHANNELS.
+# Φ_o is odd in its pair, so it drops out of these traces; its own z would be 0/0 and stays 1.
+CHANNELS = "cse"
+WEIGHTS = np.array([[-0.5, -1.5, 1.0], [-0.5, 0.5, -1.0], [0.5, -1.5, 0.0]])
+
+NO_ROOT = (
+    "the simplified parquet equations have no solution with positive z here. With several orbitals, their "
+    "orbital channel gives out when (2U′ − U − J) χ0 grows too large: lower U, raise J or T, or use solver "
+    "'ipt', 'ed' or 'cthyb' with extension=None"
+)
+
+
+@dataclass(frozen=True)
+class Parquet:
+    """The solution: Φ_r as [bosonic node, pair, pair], and z_r."""
+
+    phi: dict[str, Array]
+    z: dict[str, float]
+    converged: bool
+
+
+def refuse_attraction(model: Model, label: str) -> None:
+    """Methods that drop the particle-particle ladder miss the leading fluctuation when U < 0."""
+    if np.einsum("aaaa->a", model.interaction.tensor).real.min() < 0:
+        raise InputError(
+            f"The {label} cannot treat a negative U: it leaves out the pairing fluctuations that then lead. "
+            "Use solver 'ipt', 'ed' or 'cthyb' with extension=None."
+        )
+
+
+def reducible(scaled: Array, chi: Array) -> tuple[Array, Array]:
+    """Φ = −zΛ χ (1 + zΛ χ)⁻¹ zΛ for `scaled` = zΛ, and the resolvent (1 + zΛ χ)⁻¹."""
+    product = scaled @ chi
+    resolvent = inv(one_plus(product.copy()))
+    return -product @ resolvent @ scaled, resolvent
+
+
+def solve_parquet(basis: Basis, bare: dict[str, Array], g: Array, start: dict[str, float] | None = None) -> Parquet:
+    """Find z_c, z_s and z_e by Newton's method, keeping every ladder below its instability."""
+    half = basis.boson.positive
+    chi_ph, chi_pp = bubble(basis, g, g), pair_bubble(basis, g)
+    chi = np.array([chi_ph[half], chi_ph[half], chi_pp[half]])  # [channel, ν ≥ 0, pair, pair]
+    vertex = np.array([bare[r] for r in CHANNELS])[:, None]
+    tr = _Trace(basis, chi)
+
+    norm = tr(vertex)
+    # In an empty or full band, or at U = 0, the traces sink into the basis's error. Then z tends to 1, not 0/0.
+    noise = 100 * max(basis.accuracy, 1e-10) * np.abs(vertex).max() * np.abs(chi).max() ** 2 / basis.beta
+    coupling = WEIGHTS * (norm / (norm**2 + noise**2 + 1e-300))[:, None]
+    ceiling = 1 / np.maximum(largest_eigenvalue(-vertex[:, 0] @ chi[:, 0]), 1e-300)
+    z = np.array([(start or {"s": 0.5}).get(r, 1.0) for r in CHANNELS])
+    z = np.where(z < 0.999 * ceiling, z, 0.9 * ceiling)
+
+    def equations(z: Array) -> tuple[Array, Array, Array]:
+        phi, resolvent = reducible(z[:, None, None, None] * vertex, chi)
+        return phi, resolvent, 1 + coupling @ tr(phi) - z
+
+    phi, resolvent, error = equations(z)
+    for _ in range(40):
+        derivative = resolvent @ resolvent @ vertex - vertex  # dΦ/dz
+        step = np.linalg.solve(np.eye(3) - coupling * tr(derivative), error)
+        converged = bool((np.abs(step) < 1e-5 * np.minimum(1, ceiling - z)).all())
+        if converged:  # the last step is small enough to be taken to first order
+            z, phi = z + step, phi + step[:, None, None, None] * derivative
+            break
+        room = np.minimum(0.7 * np.where(step > 0, ceiling - z, z), 0.5) + 1e-300
+        step /= max(1.0, (np.abs(step) / room).max())
+        trials = ((z + step / 2**halving, equations(z + step / 2**halving)) for halving in range(6))
+        better = next((trial for trial in trials if np.linalg.norm(trial[1][2]) < np.linalg.norm(error)), None)
+        if better is None:
+            break
+        z, (phi, resolvent, error) = better
+    if not converged:  # a tame Φ lets a DMFT loop go on, to a G for which there may be a root
+        z = np.minimum(z, 0.9 * ceiling)
+        phi = equations(z)[0]
+    return Parquet(
+        {r: basis.boson.complete(values) for r, values in zip(CHANNELS, phi, strict=True)},
+        dict(zip(CHANNELS, z.tolist(), strict=True)),
+        converged,
+    )
+
+
+def with_odd_channel(basis: Basis, bare: dict[str, Array], g: Array, parquet: Parquet) -> Parquet:
+    """Add Φ_o, which only the three-frequency vertex needs."""
+    phi_o = reducible(bare["o"], pair_bubble(basis, g))[0]
+    return Parquet({**parquet.phi, "o": phi_o}, {**parquet.z, "o": 1.0}, parquet.converged)
+
+
+class _Trace:
+    """Tr[χ X χ] = T Σ_ν Σ_a (χ X χ)_aa,aa for each channel, from ν ≥ 0."""
+
+    def __init__(self, basis: Basis, chi: Array) -> None:
+        diagonal = slice(None, None, round(chi.shape[-1] ** 0.5) + 1)
+        weights = basis.boson.half_weights
+        self._kernel = weights[:, None, None] * (chi[..., diagonal] @ chi[..., diagonal, :]).swapaxes(-1, -2)
+
+    def __call__(self, x: Array) -> Array:
+        return (self._kernel * x).sum(axis=(1, 2, 3)).real
+
+
+def correlation_self_energy(
+    basis: Basis, bare: dict[str, Array], phi: dict[str, Array], entering: Array, leaving: Array
+) -> Array:
+    """Σ^CR = Σ_ν V(ν) G(ω+ν), with V = ¼ (Λ_c + 2Φ_c) χ0 Λ_c + ¾ (Λ_s + 2Φ_s) χ0 Λ_s.
+
+    The factor 2 is the crossed particle-hole channel; the particle-particle channel is left out.
+    Two of the three inner lines enter the full vertex, and one leaves it.
+    """
+    chi0 = bubble(basis, entering, leaving)
+    v = 0.25 * (bare["c"] + 2 * phi["c"]) @ chi0 @ bare["c"] + 0.75 * (bare["s"] + 2 * phi["s"]) @ chi0 @ bare["s"]
+    return exchange(basis, v, entering)

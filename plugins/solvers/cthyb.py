@@ -1,0 +1,149 @@
+"""The hybridisation-expansion Monte Carlo solver of TRIQS, as a plugin."""
+
+from __future__ import annotations
+
+from collections.abc import Set
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from triqs_edf import ImpurityProblem, ImpuritySolution, Model, Option, TriqsSolver
+from triqs_edf.base.linalg import Array
+from triqs_edf.errors import DataWarning, InputError
+from triqs_edf.measured import Moments, samples_of
+from triqs_edf.measured.moments import measured_moments
+from triqs_edf.measured.susceptibility import fit_susceptibility, from_time
+from triqs_edf.triqs_interface.frame import SPINS, Frame, is_real
+from triqs_edf.triqs_interface.observables import expectation, number_operator, sigma_moments
+from triqs_edf.triqs_interface.solver_base import TriqsRun
+
+LOW_SIGN = 0.1
+
+
+class Cthyb(TriqsSolver):
+    """Numerically exact quantum Monte Carlo, by TRIQS/cthyb."""
+
+    package = "triqs_cthyb"
+    stochastic = True
+    provides = frozenset({"chi", "g2"})
+
+    n_cycles = Option(100_000, "measurements on each rank, in each iteration", minimum=1)
+    length_cycle = Option(50, "moves between two measurements", minimum=1)
+    n_warmup_cycles = Option(5000, "cycles before the first measurement", minimum=0)
+    max_time = Option(-1, "seconds after which one Monte Carlo run ends; -1 for no limit", minimum=-1)
+    seed = Option(34788, "each rank and each iteration derives its own seed from this one", minimum=0)
+    move_double = Option[bool | None](None, "four-operator moves; by default for more than one orbital", type=bool)
+    n_tau = Option[int | None](None, "bins of G(τ); by default 10 n_iw, and at least 10001", type=int, minimum=65)
+    measure_chi = Option(False, "give χ_c(ν) and χ_s(ν) even if the vertex does not need them; one orbital only")
+    g2_n_bosonic = Option(8, "bosonic frequencies ν ≥ 0 of a measured two-particle function", minimum=1)
+    g2_n_fermionic = Option(16, "and its fermionic frequencies ω > 0", minimum=1)
+
+    def check(self, model: Model) -> None:
+        super().check(model)
+        if self.measure_chi:
+            self._require_one_orbital(model.n_orbitals)
+        if "random_seed" in self.parameters:
+            raise InputError("Give the option seed, not random_seed: each rank and iteration needs its own.")
+
+    def constructor_keywords(self, n_iw: int) -> dict[str, Any]:
+        return {"n_tau": self.n_tau or max(10001, 10 * n_iw + 1)}
+
+    def solve_keywords(self, problem: ImpurityProblem, frame: Frame) -> dict[str, Any]:
+        self._require_bath(problem, frame)
+        real = is_real(problem, frame)
+        if not real and not self.is_complex_build():
+            raise InputError(
+                "The impurity problem is complex, and this build of cthyb is real. Build cthyb with "
+                '-DHybridisation_is_complex=ON -DLocal_hamiltonian_is_complex=ON, or use the solver "ed".'
+            )
+        up, down = map(frame.labels, SPINS)
+        keywords = {name: self.options[name] for name in ("n_cycles", "length_cycle", "n_warmup_cycles", "max_time")}
+        return keywords | {
+            "random_seed": self._seed(problem, 0),
+            "move_double": len(up) > 1 if self.move_double is None else self.move_double,
+            "move_global": {"flip_spins": dict(zip(up + down, down + up, strict=True))},  # a local moment turns slowly
+            "move_global_prob": 0.02,
+            "measure_density_matrix": True,
+            "use_norm_as_weight": True,
+            "imag_threshold": 1e-6 if real else 1e-13,
+            "verbosity": 2 if self.verbose and problem.team.is_root else 0,
+        }
+
+    def moments(self, run: TriqsRun) -> Moments | None:
+        if not run.solver.last_solve_parameters["measure_density_matrix"]:
+            return None
+        return measured_moments(run.problem.interaction, *sigma_moments(run.solver, run.h_int, run.frame))
+
+    def annotated(self, solution: ImpuritySolution, run: TriqsRun) -> ImpuritySolution:
+        facts = {name: float(getattr(run.solver, name).real) for name in ("average_sign", "average_order")}
+        found = list(solution.warnings)
+        if abs(facts["average_sign"]) < LOW_SIGN:
+            found.append(DataWarning(f"cthyb's average sign is only {facts['average_sign']:.2g}."))
+        return replace(solution, info=solution.info | facts, warnings=tuple(found))
+
+    def measure(self, solution: ImpuritySolution, wanted: Set[str]) -> ImpuritySolution:
+        """One more Monte Carlo run for each of χ_c, χ_s and the two-particle function."""
+        problem, measured = solution.problem, dict(solution.measured)
+        if self.measure_chi or "chi" in wanted:
+            measured |= {"chi_c": self._susceptibility(problem, +1), "chi_s": self._susceptibility(problem, -1)}
+        if "g2" in wanted:
+            measured["g2"] = self._two_particle(problem)
+        return replace(solution, measured=measured)
+
+    def _susceptibility(self, problem: ImpurityProblem, sign: int) -> Array:
+        """χ(τ) = ½ (⟨O(τ) O⟩ − ⟨O⟩²) for O = n↑ ± n↓."""
+        self._require_one_orbital(len(problem.h_loc))
+        frame, beta = Frame.of(problem), problem.basis.beta
+        operator = number_operator(frame, "up") + sign * number_operator(frame, "down")
+        if sign > 0:  # the estimator's noise goes with ⟨O²⟩, so take out most of the mean beforehand
+            operator -= 2 * problem.basis.fermion.total(problem.guessed_green).real.item()
+        run = self.run(
+            problem,
+            measure_O_tau=(operator, operator),
+            measure_density_matrix=True,
+            use_norm_as_weight=True,
+            random_seed=self._seed(problem, 2 + sign),
+        )
+        mean = expectation(run.solver, operator).real if sign > 0 else 0.0
+        return fit_susceptibility(problem.basis, *from_time(beta, (run.solver.O_tau.data.real - mean**2) / 2))
+
+    def _two_particle(self, problem: ImpurityProblem) -> dict[str, Array]:
+        """G2_iw_ph, with the G of the same run, so that their noise cancels in the connected part."""
+        self._require_one_orbital(len(problem.h_loc))
+        solver = self.run(
+            problem,
+            measure_G2_iw_ph=True,
+            measure_G2_n_bosonic=self.g2_n_bosonic,
+            measure_G2_n_fermionic=self.g2_n_fermionic,
+            random_seed=self._seed(problem, 2),
+        ).solver
+        if getattr(solver, "G2_iw_ph", None) is None:
+            raise InputError("This build of cthyb cannot measure two-particle functions: it needs -DMeasureG2=ON.")
+        g2 = {pair: solver.G2_iw_ph[pair].data[..., 0, 0, 0, 0] for pair in solver.G2_iw_ph.indices}
+        g = samples_of(solver.G_iw_raw, "G_iw", beta=problem.basis.beta).values[:, 0, 0]
+        return {
+            "up_up": (g2["up", "up"] + g2["down", "down"]) / 2,
+            "up_down": (g2["up", "down"] + g2["down", "up"]) / 2,
+            "g": np.concatenate([g[::-1].conj(), g]),
+        }
+
+    def is_complex_build(self) -> bool:
+        """Whether the installed cthyb takes a complex hybridisation function. Only an instance can tell."""
+        return bool(self.module().Solver(beta=1.0, gf_struct=[("up", 1)]).hybridisation_is_complex)
+
+    def _seed(self, problem: ImpurityProblem, purpose: int) -> int:
+        entropy = np.random.SeedSequence([self.seed, problem.team.rank, problem.iteration, purpose])
+        return int(entropy.generate_state(1)[0] >> 1)
+
+    def _require_one_orbital(self, n_orbitals: int) -> None:
+        if n_orbitals > 1:
+            raise InputError(f"The {self.label()} measures χ and two-particle functions for one orbital only.")
+
+    def _require_bath(self, problem: ImpurityProblem, frame: Frame) -> None:
+        strength = np.abs(np.einsum("naa->na", frame.into(problem.hybridisation))).max(axis=0)
+        if strength.min() * problem.basis.beta < 1e-6:
+            raise InputError(
+                f"The {self.label()} cannot measure G of an orbital without a bath, as for n_k = 1 or a flat band. "
+                'The solver "ed" can.'
+            )

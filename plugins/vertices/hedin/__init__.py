@@ -1,0 +1,5 @@
+"""The one-band vertex from Σ, χ_c and χ_s; doc/hedin.md derives it."""
+
+from .plugin import Hedin
+
+__all__ = ["Hedin"]

@@ -1,0 +1,1 @@
+"""What everything else stands on: matrices, frequencies, mixing, MPI and options."""

@@ -1,0 +1,29 @@
+"""Read a text file however its editor saved it."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from pathlib import Path
+
+from ..errors import InputError
+
+
+def read_text(path: Path, what: str) -> str:
+    """The text of a file in UTF-8, -16 or -32, with plain newlines. `what` names the file in an error.
+
+    Bytes of a legacy code page become U+FFFD, which is harmless in a comment and an error in a number.
+    """
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {what} {path}: {error.strerror}.") from None
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in raw[:2]:
+        encoding = "utf-16-le" if raw[0] else "utf-16-be"
+    else:
+        encoding = "utf-8-sig"
+    return re.sub(r"\r*\n|\r", "\n", raw.decode(encoding, errors="replace").rstrip("\x1a"))

@@ -1,0 +1,1 @@
+"""All that a plugin gets or returns: roles, problems, solutions and the forms of a vertex."""

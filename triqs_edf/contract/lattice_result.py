@@ -1,0 +1,141 @@
+"""The lattice part of a result. Every rank holds all of it, and no method here communicates."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..base.basis import Basis, as_indices
+from ..base.linalg import Array, dagger, inv
+from ..base.parallel import Team
+from ..errors import InputError
+from ..grids.grid import Grid
+from ..grids.mesh import Mesh
+from ..model.lattices import Lattice
+from .impurity import ImpuritySolution
+from .nonlocal_problem import LatticeSolution
+from .registry import create
+from .roles import ExtensionPlugin
+from .vertices import Vertex
+
+
+@dataclass(frozen=True, eq=False)
+class LatticeResult:
+    """Functions of frequency and of k_i = 2π j / n_k[i], for one spin. Without an extension, those of DMFT."""
+
+    hoppings: Lattice
+    mesh: Mesh
+    impurity: ImpuritySolution
+    mu: float
+    vertex: Vertex | None = None
+    solution: LatticeSolution | None = None  # with all the irreducible k
+    extension: ExtensionPlugin | dict[str, Any] | None = None  # a loaded result has only its name and options
+
+    @property
+    def basis(self) -> Basis:
+        return self.impurity.basis
+
+    @property
+    def n_k(self) -> tuple[int, ...]:
+        return self.mesh.public_shape
+
+    @cached_property
+    def _grid(self) -> Grid:
+        return Grid(self.hoppings, self.mesh, self.basis, Team.alone())
+
+    @cached_property
+    def _nonlocal(self) -> Array:
+        if self.solution is None:
+            return np.zeros((len(self.basis.n), 1, *self.impurity.sigma_constant.shape))
+        return self.basis.fermion.complete(self.solution.sigma_nonlocal)
+
+    def _sigma(self, n: Array) -> Array:
+        sigma = self.impurity.sigma(n)[:, None] + self.basis.fermion.evaluate(self._nonlocal, n)
+        return np.broadcast_to(sigma, (len(n), *self._grid.h_k.shape))
+
+    def _green(self, n: Array) -> Array:
+        energy = (self.basis.fermion.frequency(n) + self.mu)[:, None, None, None] * np.eye(self._grid.n_orbitals)
+        return inv(energy - self._grid.h_k - self._sigma(n))
+
+    def sigma(self, n: ArrayLike) -> Array:
+        """Σ(iω_n, k) as [n, k1, k2, (k3,) a, b], Hartree-Fock included."""
+        return self.mesh.unfolded(self._sigma(as_indices(n)))
+
+    def green(self, n: ArrayLike) -> Array:
+        """G(iω_n, k) as [n, k1, k2, (k3,) a, b]."""
+        return self.mesh.unfolded(self._green(as_indices(n)))
+
+    def local_green(self, n: ArrayLike) -> Array:
+        """The zone average of G(iω_n, k), as [n, a, b]."""
+        return self._grid.average(self._green(as_indices(n)))
+
+    def on_nodes(self) -> tuple[Array, Array]:
+        """G and Σ − Σ_imp as [node, k, a, b], on all of `basis.n` and the whole flattened mesh."""
+        green = self._green(self.basis.n)
+        whole = (self.mesh.unfolded(x) for x in (green, np.broadcast_to(self._nonlocal, green.shape)))
+        green, sigma = (x.reshape(len(x), self.mesh.size, *x.shape[-2:]) for x in whole)
+        return green, sigma
+
+    @cached_property
+    def density_matrix(self) -> Array:
+        """ρ_ab = ⟨c†_b c_a⟩ in one cell, for one spin."""
+        fermion = self.basis.fermion
+        rho = fermion.total(fermion.complete(self.local_green(fermion.index[fermion.positive])))
+        return (rho + dagger(rho)) / 2
+
+    @property
+    def density(self) -> float:
+        """Electrons in a cell, both spins. A one-shot extension moves it away from the impurity's."""
+        return 2 * float(np.trace(self.density_matrix).real)
+
+    def chi_s(self, m: ArrayLike) -> Array:
+        """χ_s(iν_m, q) as [m, q1, q2, (q3,) a, b, c, d], normalised like the one-spin bubble."""
+        return self._susceptibility("s", m)
+
+    def chi_c(self, m: ArrayLike) -> Array:
+        """χ_c(iν_m, q) as [m, q1, q2, (q3,) a, b, c, d], normalised like the one-spin bubble."""
+        return self._susceptibility("c", m)
+
+    def _susceptibility(self, channel: str, m: ArrayLike) -> Array:
+        extension: Any = self.extension
+        if extension is None or self.solution is None:
+            raise InputError("The lattice susceptibility needs a run that reached its extension, such as 'edf'.")
+        if isinstance(extension, dict):
+            extension = create("extension", extension["name"], extension["options"])
+        return extension.susceptibility(self, channel, as_indices(m))
+
+    @cached_property
+    def _static_spin(self) -> Array:
+        """The largest eigenvalue of Σ χ_s(q, 0)_aa,bb over the orbitals, which finds staggered layers too."""
+        chi = np.einsum("...aabb->...ab", self.chi_s([0])[0])
+        return np.linalg.eigvalsh((chi + dagger(chi)) / 2)[..., -1]
+
+    @property
+    def leading_q(self) -> Array:
+        """Where the static spin susceptibility peaks, in radians along each axis."""
+        return 2 * np.pi * np.array(peak(self._static_spin)) / self.n_k
+
+    @property
+    def correlation_length(self) -> float:
+        """ξ of the static spin susceptibility in cells, along the axis where it is longest."""
+        return float(correlation_lengths(1 / np.maximum(self._static_spin, 1e-300)).max())
+
+
+def peak(values: Array) -> tuple[int, ...]:
+    """The index of the largest value; among those equal by symmetry, the first."""
+    top = values.max()
+    return tuple(int(i) for i in np.argwhere(values >= top - 1e-9 * abs(top))[0])
+
+
+def correlation_lengths(inverse: Array) -> Array:
+    """ξ along each axis from 1/χ(q) ∝ 1 + 4ξ² sin²(δq/2), at its minimum and the two neighbouring points."""
+    centre, lengths = peak(-inverse), np.zeros(inverse.ndim)
+    for axis, size in enumerate(inverse.shape):
+        if size > 1:
+            beside = (np.roll(inverse, 1, axis)[centre] + np.roll(inverse, -1, axis)[centre]) / 2
+            lengths[axis] = np.sqrt(max(beside / inverse[centre] - 1, 0)) / (2 * np.sin(np.pi / size))
+    return lengths

@@ -1,0 +1,88 @@
+"""The plugin base and its three roles. doc/plugins.md shows how to write one."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Set
+from typing import TYPE_CHECKING, ClassVar
+
+from ..base.options import Configurable
+from ..errors import InputError
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from ..base.linalg import Array
+    from ..loops.memory import Sizes
+    from ..model.model import Model
+    from .impurity import ImpurityProblem, ImpuritySolution
+    from .lattice_result import LatticeResult
+    from .nonlocal_problem import LatticeProblem, LatticeSolution
+    from .vertices import Vertex
+
+
+class Plugin(Configurable, ABC):
+    """A method with a name and declared options. The first line of its docstring describes it to users."""
+
+    role: ClassVar[str]
+    name: str = ""  # set by the registry
+
+    def label(self) -> str:
+        return f"{self.role} {self.name or type(self).__name__!r}"
+
+    def check(self, model: Model) -> None:
+        """Raise InputError if this plugin cannot treat `model`. It is called before any work."""
+
+    def memory(self, sizes: Sizes) -> float:
+        """The bytes that this plugin needs on each rank, beyond the framework's own."""
+        return 0.0
+
+    def __repr__(self) -> str:
+        return f"<{self.label()}: {self.options}>"
+
+
+class SolverPlugin(Plugin):
+    """Solves an impurity problem. Every rank calls it, and the root's Σ counts."""
+
+    role = "solver"
+    provides: Set[str] = frozenset()  # what `measure` can add: "vertex", "chi", "chi_pp", "g2"
+    stochastic: bool = False  # whether Σ differs from call to call, by the solution's `noise`
+
+    @abstractmethod
+    def solve(self, problem: ImpurityProblem) -> ImpuritySolution:
+        """The self-energy for this problem."""
+
+    def step(self, problem: ImpurityProblem) -> ImpuritySolution:
+        """What the DMFT loop calls. An iterative solver may only improve the guess, and let both converge at once."""
+        return self.solve(problem)
+
+    def measure(self, solution: ImpuritySolution, wanted: Set[str]) -> ImpuritySolution:
+        """The final solution, with those of `provides` that are `wanted`. Costly measurements belong here."""
+        return solution
+
+
+class VertexPlugin(Plugin):
+    """Builds a local vertex from an impurity solution. Every rank calls it."""
+
+    role = "vertex"
+    needs: Set[str] = frozenset()  # out of the solver's `provides`
+    form: str | None = None  # the `Vertex.form` that it gives, if that is known in advance
+
+    @abstractmethod
+    def build(self, solution: ImpuritySolution) -> Vertex:
+        """The vertex for this solution."""
+
+
+class ExtensionPlugin(Plugin):
+    """Adds nonlocal correlations to an impurity solution."""
+
+    role = "extension"
+    accepts: Set[str] | None = None  # the vertex forms that it can use; None for any
+
+    @abstractmethod
+    def solve(self, problem: LatticeProblem) -> LatticeSolution:
+        """The nonlocal self-energy. Every rank calls it, with its own k-points."""
+
+    def susceptibility(self, lattice: LatticeResult, channel: str, m: ArrayLike) -> Array:
+        """χ_c or χ_s as [m, q1, q2, (q3,) a, b, c, d]. One rank may call it alone, also on a loaded result."""
+        raise InputError(f"The {self.label()} gives no susceptibility.")

@@ -1,0 +1,49 @@
+"""What every local vertex offers."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+from numpy.typing import ArrayLike
+
+from ...base.basis import Basis, as_indices
+from ...base.linalg import Array
+from ...base.options import integer
+from ...errors import EdfWarning, unknown
+
+
+@dataclass(frozen=True, eq=False)
+class Vertex(ABC):
+    """The full local vertex F_r(ω, ω′, ν)_abcd, with F_c → U_c and F_s → −U_s.
+
+    Leg a leaves at ω and b enters at ω + ν; c enters at ω′ and d leaves at ω′ + ν.
+    A subclass is a frozen dataclass with a `form` of its own. Its fields are archived, so they hold only
+    arrays, numbers, strings, and lists and dicts of those.
+    """
+
+    form: ClassVar[str]
+    forms: ClassVar[dict[str, type[Vertex]]] = {}  # the subclasses that have been imported
+    basis: Basis
+    converged: bool = field(default=True, kw_only=True)
+    fault: str = field(default="", kw_only=True)  # why it has not converged, if that is known
+
+    def __init_subclass__(cls) -> None:
+        if "form" in vars(cls):
+            Vertex.forms[cls.form] = cls
+
+    @property
+    def warnings(self) -> tuple[EdfWarning, ...]:
+        """What a result that uses this vertex must be warned of."""
+        return ()
+
+    def slice(self, channel: str, n: ArrayLike, n_prime: ArrayLike, m: int) -> Array:
+        """F_r as [n, n′, a, b, c, d] at one bosonic index, for `channel` "c" or "s"."""
+        if channel not in ("c", "s"):
+            raise unknown("channel", channel, "cs")
+        return self.evaluate(channel, as_indices(n), as_indices(n_prime), integer("m", m))
+
+    @abstractmethod
+    def evaluate(self, channel: str, n: Array, n_prime: Array, m: int) -> Array:
+        """`slice`, with its arguments already checked."""

@@ -1,0 +1,57 @@
+"""The paper's simplified vertex, F = C1(ω) C2(ω+ν) F0(ω, ω′, ν) C3(ω′) C4(ω′+ν)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ...base.linalg import Array, inv
+from .base import Vertex
+
+# Weights of (Φ_c, Φ_s) in the crossed particle-hole channel and of (Φ_e, Φ_o) in the particle-particle one.
+_CROSSED = {"c": (-0.5, -1.5), "s": (-0.5, 0.5)}
+_PAIRING = {"c": (1.0, -3.0), "s": (-1.0, -1.0)}
+
+
+@dataclass(frozen=True, eq=False)
+class SeparableVertex(Vertex):
+    """F0 = Λ + Φ_ph(ν) + Φ_crossed(ω′ − ω) + Φ_pp(ω + ω′ + ν), with one factor C on each leg.
+
+    C1 and C4 sit on the outgoing legs, so a line meets them as G C. C2 and C3 meet it as C G.
+    """
+
+    form: ClassVar[str] = "separable"
+    bare: dict[str, Array]  # Λ_r, [pair, pair], for r = c, s, e, o
+    phi: dict[str, Array]  # Φ_r, [bosonic node, pair, pair]
+    z: dict[str, float]  # the parquet equations' factors
+    legs: Array  # C1 to C4, [4, fermionic node, a, b]
+    outer: Array  # the factor that EDF keeps on the left of Σ̃, [fermionic node, a, b]
+    g: Array  # the impurity's G: C tends to a constant, so it is interpolated as C G
+
+    def gamma(self, channel: str) -> Array:
+        """γ_r(ν) = Λ_r + Φ_r(ν) on the bosonic nodes."""
+        return self.bare[channel] + self.phi[channel]
+
+    def leg(self, number: int, n: Array) -> Array:
+        """C1, C2, C3 or C4 at any fermionic indices."""
+        evaluate = self.basis.fermion.evaluate
+        return evaluate(self.legs[number - 1] @ self.g, n) @ inv(evaluate(self.g, n))
+
+    def evaluate(self, channel: str, n: Array, n_prime: Array, m: int) -> Array:
+        shape = (self.g.shape[-1],) * 4
+
+        def phi(channels: str, weights: tuple[float, ...], indices: Array) -> Array:
+            needed, where = np.unique(indices, return_inverse=True)
+            total = np.tensordot(weights, [self.phi[r] for r in channels], 1)
+            return self.basis.boson.evaluate(total, needed)[where].reshape(*indices.shape, *shape)
+
+        f0 = (
+            self.bare[channel].reshape(shape)
+            + phi(channel, (1.0,), np.array([[m]]))
+            + np.einsum("...acbd->...abcd", phi("cs", _CROSSED[channel], n_prime - n[:, None]))
+            + np.einsum("...adcb->...abcd", phi("eo", _PAIRING[channel], n_prime + n[:, None] + m + 1))
+        )
+        legs = self.leg(1, n), self.leg(2, n + m), self.leg(3, n_prime), self.leg(4, n_prime + m)
+        return np.einsum("npijkl,nai,njb,pkc,pdl->npabcd", f0, *legs, optimize=True)

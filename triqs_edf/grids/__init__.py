@@ -1,0 +1,1 @@
+"""The discretised lattice: the mesh, its transforms, and functions on it."""

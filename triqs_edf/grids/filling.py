@@ -1,0 +1,62 @@
+"""The density of the lattice, and the search for μ."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..base.linalg import Array, mul, trace
+from ..errors import PhysicsError
+from .grid import Grid
+
+
+def density_of(grid: Grid, g_loc: Array) -> float:
+    """Electrons in a cell, both spins."""
+    return 2 * float(grid.basis.fermion.total(trace(g_loc)).real)
+
+
+def find_mu(grid: Grid, sigma_wk: Array, density: float, mu: float) -> tuple[float, Array]:
+    """The μ that gives `density` at this fixed Σ, and the local G there. Newton's method inside a bracket."""
+    basis = grid.basis
+    low, high, reach = -np.inf, np.inf, basis.cutoff / 16
+    for _ in range(200):
+        g_wk = grid.green(mu, sigma_wk)
+        g_loc, slope = grid.local(g_wk), -grid.local(mul(g_wk, g_wk))
+        excess, compressibility = density_of(grid, g_loc) - density, density_of(grid, slope)
+        step = -excess / max(compressibility, 1e-300)
+        if abs(step) * basis.beta < 1e-5:
+            return mu + step, g_loc + step * slope
+        in_gap = abs(excess) < 30 * basis.accuracy and compressibility < 300 * basis.accuracy * basis.beta
+        if in_gap:  # every μ here gives this density, as far as the basis can tell
+            return mu, g_loc
+        low, high = (low, mu) if excess > 0 else (mu, high)
+        if (high - low) * basis.beta < 1e-10:
+            return mu, g_loc
+        mu += float(np.clip(step, -reach, reach))
+        if not low < mu < high:
+            mu = (low + high) / 2
+    raise PhysicsError(f"No chemical potential gives the density {density:g}; is the self-energy causal?")
+
+
+class MuSearch:
+    """Root finding for μ where each density costs a whole DMFT solution: secant steps inside a bracket."""
+
+    def __init__(self, density: float, beta: float) -> None:
+        self._density, self._reach = density, 2 / beta
+        self._low, self._high, self._narrowest = -np.inf, np.inf, 1e-3 / beta
+        self._last: tuple[float, float] | None = None
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether the bracket has closed, so that the density jumps across its target."""
+        return self._high - self._low < self._narrowest
+
+    def next(self, mu: float, density: float) -> float:
+        """The μ to try after `mu` gave `density`."""
+        excess, last = density - self._density, self._last
+        self._last = mu, excess
+        self._low, self._high = (self._low, mu) if excess > 0 else (mu, self._high)
+        slope = 0.0 if last is None or last[0] == mu else (excess - last[1]) / (mu - last[0])
+        step = -excess / max(slope, 1e-300)
+        if abs(step) > self._reach:
+            step, self._reach = float(np.copysign(self._reach, step)), 1.5 * self._reach
+        return mu + step if self._low < mu + step < self._high else (self._low + self._high) / 2

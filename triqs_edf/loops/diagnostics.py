@@ -1,0 +1,87 @@
+"""Checks of a finished calculation. Each finding is a typed warning; doc/warnings.md explains them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..base.linalg import Array, dagger, largest_eigenvalue
+from ..contract.impurity import ImpuritySolution, frequency_weights
+from ..contract.lattice_result import correlation_lengths
+from ..contract.nonlocal_problem import LatticeSolution
+from ..errors import BasisWarning, CausalityWarning, EdfWarning, FiniteSizeWarning, OrderingWarning, PhysicsError
+from ..grids.grid import Grid
+
+ACAUSAL = 1e-5  # of Im Σ times |g|, or of Im G over |g|
+MISFIT = 1e-4  # relative error of G between the nodes
+FINITE_SIZE = 1 / 3  # ξ / n_k beyond which 1 − α_s is too large by a third or more
+ORDERED = 1 / 2  # ξ / n_k at which the curves of all cubic meshes cross, which marks the ordering temperature
+
+
+def findings(grid: Grid, impurity: ImpuritySolution, solution: LatticeSolution | None, mu: float) -> list[EdfWarning]:
+    """All that is doubtful about this state. Every rank calls it and gets the same list."""
+    sigma = grid.on_k(impurity.sigma_constant + impurity.sigma_dynamic)
+    sigma_wk = sigma if solution is None else sigma + solution.sigma_nonlocal
+    green_wk = grid.green(mu, sigma_wk)
+    if not np.isfinite(grid.largest(green_wk)):
+        raise PhysicsError("The lattice Green's function is not finite.")
+    found = [*_causality(grid, impurity, sigma, sigma_wk, green_wk), *_basis(grid, impurity, green_wk)]
+    if solution is not None and solution.leading_eigenvalue is not None:
+        found += _long_range(grid, solution.leading_eigenvalue)
+    return found
+
+
+def _causality(
+    grid: Grid, impurity: ImpuritySolution, sigma: Array, sigma_wk: Array, green_wk: Array
+) -> Iterator[EdfWarning]:
+    weights = grid.on_k(frequency_weights(impurity.g))
+
+    def excess(x: Array) -> float:
+        """The largest eigenvalue of Im X = (X − X†) / 2i at ω > 0, which must not be positive."""
+        imaginary = (x - dagger(x)) / 2j
+        diagonal = np.einsum("...aa->...a", imaginary).real
+        doubtful = (np.abs(imaginary).sum(axis=-1) - np.abs(diagonal) + diagonal).max(axis=-1) > 0  # Gershgorin
+        return grid.team.max(largest_eigenvalue(imaginary[doubtful]).max(initial=0.0))
+
+    allowed = ACAUSAL + 3 * impurity.noise * weights.max()
+    for name, values in (("impurity self-energy", sigma), ("lattice self-energy", sigma_wk)):
+        if excess(values * weights) > allowed:
+            also = " The lattice Green's function is not causal either." if excess(green_wk / weights) > allowed else ""
+            yield CausalityWarning(f"The {name} is not causal: Im Σ reaches +{excess(values):.2g} at ω > 0.{also}")
+            return
+
+
+def _basis(grid: Grid, impurity: ImpuritySolution, green_wk: Array) -> Iterator[EdfWarning]:
+    """Two tests that a large enough basis passes: Dyson's equation holds between the nodes, and G → 1/iω."""
+    fermion = grid.basis.fermion
+    nodes = fermion.index[fermion.positive]
+    between = np.append((nodes[1:] + nodes[:-1]) // 2, 2 * nodes[-1] + 1)
+    direct = impurity.green(between)
+    misfit = np.abs((fermion.evaluate(impurity.g, between) - direct) / frequency_weights(direct)).max()
+    weight = fermion.first_moment(fermion.complete(green_wk))
+    misfit = max(float(misfit), grid.largest(weight - np.eye(grid.n_orbitals)))
+    if misfit > MISFIT:
+        yield BasisWarning(
+            f"The frequency basis is too small for the data: G is off by {misfit:.1e} between its nodes. "
+            f"Raise cutoff (now {grid.basis.cutoff:.3g}) or lower accuracy (now {grid.basis.accuracy:.0e})."
+        )
+
+
+def _long_range(grid: Grid, leading_eigenvalue: Array) -> Iterator[EdfWarning]:
+    mesh, gaps = grid.mesh, 1 - grid.gathered(leading_eigenvalue[None])[0]
+    if gaps.min() <= 0:
+        yield OrderingWarning(f"The ladder is beyond its instability: its leading eigenvalue is {1 - gaps.min():.4f}.")
+        return
+    lengths = correlation_lengths(gaps[mesh.k.owner].reshape(mesh.shape))
+    shares = lengths / mesh.shape
+    if shares.max() > FINITE_SIZE:
+        yield FiniteSizeWarning(
+            f"The correlation length, {lengths[shares.argmax()]:.3g} cells, is beyond a third of the "
+            f"{'×'.join(map(str, mesh.shape))} mesh, so α_s and χ_s depend on the mesh. Raise n_k."
+        )
+    if np.sum(shares > ORDERED) == 3:
+        yield OrderingWarning(
+            "In three dimensions, a correlation length beyond half of the mesh means that this temperature is at or "
+            "below the ordering temperature. The result is paramagnetic and does not describe the ordered state."
+        )

@@ -1,0 +1,139 @@
+"""One calculation as the user asked for it, checked in full before any work."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Set
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from ..base.linalg import Array
+from ..base.options import Configurable, Option, positive
+from ..contract.registry import resolve
+from ..contract.roles import ExtensionPlugin, Plugin, SolverPlugin, VertexPlugin
+from ..errors import InputError
+from ..model.model import Model
+
+if TYPE_CHECKING:
+    from ..contract.impurity import ImpuritySolution
+    from ..grids.grid import Grid
+
+BOLTZMANN = 8.617333262e-5  # eV per kelvin
+
+
+class Settings(Configurable):
+    """The options of a run that belong to no plugin."""
+
+    self_consistent = Option(False, "also update Δ, until the local dual Green's function vanishes")
+    hold_density = Option(False, "shift the lattice's μ so that a one-shot run keeps the target density")
+    tolerance = Option(1e-7, "the residual |g| |change of Σ| at which every loop ends", minimum=1e-13, maximum=0.1)
+    max_iterations = Option(300, "the most iterations of each loop", minimum=1)
+    accuracy = Option(1e-9, "the accuracy of the frequency basis", minimum=1e-14, maximum=1e-3)
+    cutoff = Option[float | None](
+        None, "the basis covers μ ± cutoff; by default from the bands and U", type=float, minimum=1e-12
+    )
+    symmetry = Option(True, "detect and use the point group and time reversal")
+    max_time = Option[float | None](None, "seconds after which the run stops with a checkpoint", type=float, minimum=0)
+    max_memory = Option[float | None](None, "GB that one rank may use; by default what is free", type=float, minimum=0)
+    threads = Option(1, "BLAS threads on each rank", minimum=1)
+
+    def label(self) -> str:
+        return "the run"
+
+    def _known_names(self) -> list[str]:
+        arguments = "temperature beta kelvin n_k solver vertex extension start archive comm progress"
+        return [*self.declared(), *arguments.split()]
+
+
+def inverse_temperature(model: Model, temperature: Any, beta: Any, kelvin: Any) -> float:
+    """β from exactly one of the three."""
+    if sum(value is not None for value in (temperature, beta, kelvin)) != 1:
+        raise InputError("Give exactly one of temperature, beta and kelvin.")
+    if kelvin is None:
+        return 1 / positive("temperature", temperature) if beta is None else positive("beta", beta)
+    if model.lattice.energy_unit.lower() != "ev":
+        raise InputError("A temperature in kelvin needs a lattice whose energy_unit is 'eV'.")
+    return 1 / (BOLTZMANN * positive("The temperature in kelvin", kelvin))
+
+
+@dataclass(frozen=True, eq=False)
+class GivenImpurity:
+    """An impurity solution that was computed elsewhere, in place of a solver and the DMFT loop."""
+
+    mu: float
+    sample: Array  # [:, a, b], from the data: it tells jobs apart and limits the symmetry
+    build: Callable[[Grid], ImpuritySolution]
+    provides: Set[str] = frozenset()
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """The input of a calculation."""
+
+    model: Model
+    beta: float
+    n_k: tuple[int, ...]
+    solver: SolverPlugin | GivenImpurity
+    vertex: VertexPlugin | None
+    extension: ExtensionPlugin | None
+    settings: Settings = field(default_factory=Settings)
+
+    @classmethod
+    def checked(
+        cls, model: Model, beta: float, n_k: Any, solver: Any, vertex: Any, extension: Any, settings: Settings
+    ) -> Job:
+        """Resolve names and defaults, and refuse what cannot work."""
+        from ..grids.mesh import mesh_shape
+
+        shape = mesh_shape(n_k, model.lattice.dimension)
+        if not isinstance(solver, GivenImpurity):
+            solver = resolve(solver, SolverPlugin)
+        if extension is not None:
+            extension = resolve(extension, ExtensionPlugin)
+            if vertex is None:
+                vertex = "own" if "vertex" in solver.provides else "s2f"
+        job = cls(
+            model, beta, shape, solver, None if vertex is None else resolve(vertex, VertexPlugin), extension, settings
+        )
+        job._check_settings()
+        job._check_plugins()
+        return job
+
+    @property
+    def plugins(self) -> list[Plugin]:
+        return [plugin for plugin in (self.solver, self.vertex, self.extension) if isinstance(plugin, Plugin)]
+
+    @property
+    def fixed_mu(self) -> float | None:
+        """The impurity's μ, unless it follows from the density."""
+        return self.solver.mu if isinstance(self.solver, GivenImpurity) else self.model.mu
+
+    def _check_settings(self) -> None:
+        if self.fixed_mu is None and self.model.density is None:
+            raise InputError("The model needs either a density or a chemical potential mu.")
+        if self.settings.hold_density and self.model.density is None:
+            raise InputError("hold_density needs a model with a density.")
+        if self.settings.self_consistent and self.extension is None:
+            raise InputError("self_consistent needs an extension; plain DMFT is self-consistent already.")
+        if self.settings.self_consistent and isinstance(self.solver, GivenImpurity):
+            raise InputError("self_consistent needs a solver: a given self-energy cannot follow a new Δ.")
+
+    def _check_plugins(self) -> None:
+        if self.vertex is not None:
+            if missing := sorted(set(self.vertex.needs) - set(self.solver.provides)):
+                source = self.solver.label() if isinstance(self.solver, Plugin) else "given self-energy"
+                raise InputError(
+                    f"The {self.vertex.label()} needs {' and '.join(map(repr, missing))} from the impurity, "
+                    f"which the {source} does not provide."
+                )
+            self.check_form(self.vertex.form)
+        for plugin in self.plugins:
+            plugin.check(self.model)
+
+    def check_form(self, form: str | None) -> None:
+        """Refuse a form of vertex that the extension cannot use."""
+        extension = self.extension
+        if form and extension and extension.accepts is not None and form not in extension.accepts:
+            raise InputError(
+                f"The {extension.label()} cannot use a vertex of the form {form!r}; "
+                f"it takes {' or '.join(map(repr, sorted(extension.accepts)))}."
+            )

@@ -1,0 +1,114 @@
+"""The memory of a job: its estimate, the refusal of one that cannot fit, and the allocator."""
+
+from __future__ import annotations
+
+import socket
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
+from math import prod
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from ..base.parallel import Team
+from ..errors import InputError
+from ..results.exports import LATTICE_BYTES
+from .job import Job
+
+COMPLEX = 16  # bytes
+GB = 1e9
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """What the memory of a job depends on."""
+
+    orbitals: int
+    nodes: int  # positive frequencies
+    points: int  # the whole k-mesh
+    irreducible: int
+    pair_elements: int  # of one pair matrix, without the blocks that vanish
+    ranks: int
+
+    @property
+    def one_particle(self) -> float:
+        """Bytes of one rank's share of a one-particle lattice function."""
+        return COMPLEX * self.nodes * self.irreducible * self.orbitals**2 / self.ranks
+
+    @property
+    def two_particle(self) -> float:
+        """Bytes of one rank's share of a two-particle lattice function, which in time has `nodes` shares at most."""
+        return COMPLEX * self.nodes * self.irreducible * self.pair_elements / min(self.ranks, self.nodes)
+
+    @property
+    def local_two_particle(self) -> float:
+        """Bytes of one local two-particle function."""
+        return COMPLEX * 2 * self.nodes * self.orbitals**4
+
+
+def least_sizes(job: Job, nodes: int, ranks: int) -> Sizes:
+    """The sizes with the highest symmetry that there is, for a refusal that needs no mesh."""
+    orbitals, points = job.model.n_orbitals, prod(job.n_k)
+    return Sizes(orbitals, nodes, points, points // 48, orbitals**2, ranks)
+
+
+def estimate(job: Job, sizes: Sizes) -> tuple[float, float]:
+    """Bytes on each rank during the run, and on the one rank that evaluates G, Σ and χ(q, 0) for the archive."""
+    on_mesh = COMPLEX * sizes.points * sizes.orbitals**2
+    each = 3 * on_mesh + 100 * sizes.points + (6 + sizes.ranks) * sizes.one_particle
+    each += sum(plugin.memory(sizes) for plugin in job.plugins)
+    susceptibility = 0.0 if job.extension is None else on_mesh * (6 * sizes.orbitals**2 + 24 * sizes.nodes)
+    return each, susceptibility + 8 * on_mesh + 3 * LATTICE_BYTES
+
+
+def _available() -> float:
+    """Free bytes on this node, within the limits of the batch system or container."""
+    return min([float(psutil.virtual_memory().available), *_group_limits()])
+
+
+@cache
+def _group_limits() -> list[float]:
+    limits, files = [], {"": "memory.max", "memory": "memory.limit_in_bytes"}  # control groups, versions 2 and 1
+    with suppress(OSError):
+        for _, controller, group in (line.split(":", 2) for line in Path("/proc/self/cgroup").read_text().splitlines()):
+            for folder in (Path(group), *Path(group).parents) if controller in files else ():
+                with suppress(OSError, ValueError):
+                    limits.append(float(Path(f"/sys/fs/cgroup/{controller}{folder}/{files[controller]}").read_text()))
+    return limits
+
+
+@cache
+def reuse_temporaries() -> None:
+    """Make the C library keep freed blocks of up to 30 MB, where it would map each one afresh.
+
+    glibc raises that limit to the size of the largest block that it has seen freed. Without this, every
+    temporary array of a transform costs page faults.
+    """
+    np.empty(30_000_000, np.uint8)
+
+
+def _gigabytes(count: float) -> str:
+    return f"{count / GB:.0f}" if count > 100 * GB else f"{count / GB:.3g}"
+
+
+def require(job: Job, sizes: Sizes, team: Team) -> None:
+    """Raise InputError on every rank if the job does not fit on one of them."""
+    each, once = estimate(job, sizes)
+    if job.settings.max_memory is not None:
+        needed, allowed, where = (max(each, once), job.settings.max_memory * GB, "on one rank, and max_memory allows")
+    else:
+        hosts = team.collect(socket.gethostname())
+        neighbours = max(hosts.count(host) for host in hosts)
+        needed, allowed, where = (
+            max(neighbours * each, once),
+            min(team.collect(_available())),
+            "on one node, which has",
+        )
+    if needed > allowed:
+        raise InputError(
+            f"Not enough memory: {sizes.orbitals} orbital(s) on {'×'.join(map(str, job.n_k))} k-points need an "
+            f"estimated {_gigabytes(needed)} GB {where} {_gigabytes(allowed)} GB. Reduce n_k or the number of orbitals "
+            "(memory grows as k-points × orbitals⁴), use more nodes, or set extension=None."
+        )

@@ -1,0 +1,138 @@
+"""The loops around an extension: the one that holds the density, and the self-consistent one."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ..base.mixing import Anderson, packed, unpacked
+from ..contract.impurity import ImpuritySolution, frequency_weights
+from ..contract.nonlocal_problem import LatticeProblem, LatticeSolution
+from ..contract.roles import SolverPlugin
+from ..contract.vertices import Vertex
+from ..errors import InputError
+from ..grids.filling import find_mu
+from ..grids.grid import Grid
+from .dmft import StoppingRule, agreed
+from .job import Job
+from .monitor import Monitor
+
+
+@dataclass(frozen=True)
+class State:
+    """How far a calculation has come. `solution` holds this rank's k-points."""
+
+    impurity: ImpuritySolution
+    mu: float
+    vertex: Vertex | None = None
+    solution: LatticeSolution | None = None
+
+    @property
+    def converged(self) -> bool:
+        return all(part is None or part.converged for part in (self.impurity, self.vertex, self.solution))
+
+    @property
+    def usable(self) -> bool:
+        """Whether an extension has something to work with."""
+        return self.vertex is not None and self.vertex.converged
+
+
+@dataclass(frozen=True)
+class Stages:
+    """The stages after the DMFT loop, for one job."""
+
+    job: Job
+    grid: Grid
+    monitor: Monitor
+    checkpoint: Callable[[State], None]
+
+    def with_vertex(self, state: State) -> State:
+        """Let the solver measure what the vertex plugin needs, and build the vertex."""
+        job, impurity = self.job, state.impurity
+        with self.monitor.timing("vertex"):
+            if isinstance(job.solver, SolverPlugin):
+                impurity = job.solver.measure(impurity, job.vertex.needs if job.vertex else frozenset())
+            vertex = job.vertex.build(impurity) if job.vertex else None
+        if vertex is not None:
+            job.check_form(vertex.form)
+        return replace(state, impurity=impurity, vertex=vertex)
+
+    def extended(self, state: State, tolerance: float) -> State:
+        """Run the extension once, starting from the state's solution if it has one."""
+        assert self.job.extension is not None and state.vertex is not None
+        report, limit = partial(self.monitor.report, "extension"), self.job.settings.max_iterations
+        problem = LatticeProblem(
+            self.grid, state.impurity, state.vertex, state.mu, tolerance, limit, state.solution, report
+        )
+        with self.monitor.timing("extension"):
+            return replace(state, solution=self.job.extension.solve(problem))
+
+    def _mu_step(self, state: State) -> float:
+        """The change of μ that gives the lattice its target density, at fixed Σ(k)."""
+        if self.job.model.density is None or self.grid.particle_hole is not None:
+            return 0.0
+        assert state.solution is not None
+        sigma = self.grid.on_k(state.impurity.sigma_constant + state.impurity.sigma_dynamic)
+        return find_mu(self.grid, sigma + state.solution.sigma_nonlocal, self.job.model.density, state.mu)[0] - state.mu
+
+    def at_target_density(self, state: State) -> tuple[State, bool]:
+        """Move the lattice's μ, with the impurity and its vertex fixed, until the lattice has the target density."""
+        settings, mixer = self.job.settings, Anderson(depth=1)
+        for iteration in range(1, settings.max_iterations + 1):
+            state = self.extended(state, settings.tolerance / 10)
+            assert state.solution is not None
+            step = self._mu_step(state)
+            residual = abs(step) * float(np.abs(state.impurity.g).max())
+            stop = self.monitor.report("density", iteration, residual, state.solution.alpha_s)
+            if (
+                residual < settings.tolerance
+                or stop
+                or not state.solution.converged
+                or iteration == settings.max_iterations
+            ):
+                break
+            self.checkpoint(state)
+            proposal = float(mixer(np.array([state.mu]), np.array([step]))[0]) - state.mu
+            state = replace(state, mu=state.mu + step * float(np.clip(proposal / step, 0.2, 10)))
+        return state, residual < settings.tolerance
+
+    def self_consistent(self, state: State, solver: SolverPlugin) -> tuple[State, bool]:
+        """Update Δ, and μ for the lattice's density, until the extension asks for no further change."""
+        settings, rule = self.job.settings, StoppingRule(self.job.settings.tolerance)
+        mixer = Anderson(0 if solver.stochastic else 8, damping=0.6)
+        weights, inner = frequency_weights(state.impurity.g), max(settings.tolerance / 10, 1e-5)
+        first = 1 + sum(step.stage == "outer" for step in self.monitor.history)
+        for iteration in range(first, first + settings.max_iterations):
+            state = self.extended(state, inner)
+            assert state.solution is not None and self.job.extension is not None
+            if (delta_step := state.solution.delta_step) is None:
+                raise InputError(f"The {self.job.extension.label()} gives no new Δ, so it cannot be self-consistent.")
+            mu_step = self._mu_step(state)
+            weighted = packed(delta_step * weights, mu_step * weights.max())
+            residual = self.grid.team.max(max(np.abs(weighted).max(), inner))
+            stop = self.monitor.report("outer", iteration, residual, state.solution.alpha_s)
+            if (
+                (converged := rule.met(residual, state.impurity))
+                or stop
+                or iteration == first + settings.max_iterations - 1
+            ):
+                break
+            self.checkpoint(state)
+            now = state.impurity.problem.hybridisation, state.mu
+            delta, mu = unpacked(mixer(packed(*now), packed(delta_step, mu_step), weighted), *now)
+            inner = max(settings.tolerance / 30, min(inner, residual / 1000))
+            problem = state.impurity.as_guess(
+                hybridisation=delta,
+                mu=float(mu.real),
+                tolerance=inner / 3,
+                iteration=state.impurity.problem.iteration + 1,
+            )
+            with self.monitor.timing("dmft"):
+                impurity = agreed(self.grid, solver, solver.solve(problem))
+            state = self.with_vertex(replace(state, impurity=impurity, mu=problem.mu))
+            if not state.usable:
+                break
+        return state, converged

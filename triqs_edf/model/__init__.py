@@ -1,0 +1,1 @@
+"""The physical problem: lattices, interactions and their symmetry."""

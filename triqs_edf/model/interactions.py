@@ -1,0 +1,124 @@
+"""Local SU(2) symmetric interactions: H = ½ Σ U_abcd c†_aσ c†_bσ′ c_dσ′ c_cσ, as in TRIQS's U matrices."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..base.linalg import Array
+from ..base.options import integer, real
+from ..errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Interaction:
+    """The tensor U_abcd of one cell, and the bare vertices that follow from it."""
+
+    tensor: Array
+
+    @property
+    def n_orbitals(self) -> int:
+        return len(self.tensor)
+
+    @cached_property
+    def bare(self) -> dict[str, Array]:
+        """Λ_r for r = c, s, e, o, as matrices over pairs (ab),(cd): Λ_c = U_c and Λ_s = −U_s."""
+        direct, exchange = np.einsum("adbc->abcd", self.tensor), np.einsum("adcb->abcd", self.tensor)
+        vertices = {
+            "c": 2 * direct - exchange,
+            "s": -exchange,
+            "e": (exchange + direct).swapaxes(1, 3) / 2,
+            "o": (exchange - direct).swapaxes(1, 3) / 2,
+        }
+        return {r: vertex.reshape(self.n_orbitals**2, -1).astype(complex) for r, vertex in vertices.items()}
+
+    @cached_property
+    def strength(self) -> float:
+        """A bound on the level shifts that the interaction causes: U for one band."""
+        return float(np.abs(self.bare["c"]).sum(axis=1).max())
+
+    def hartree_fock(self, density_matrix: Array) -> Array:
+        """Σ^HF_ab = Σ_cd (U_c)_ab,cd ρ_cd, with ρ_cd = G_cd(τ = 0⁻) for one spin."""
+        return (self.bare["c"] @ density_matrix.ravel()).reshape(density_matrix.shape)
+
+    def __repr__(self) -> str:
+        return f"<Interaction: {self.n_orbitals} orbital(s), largest element {np.abs(self.tensor).max():g}>"
+
+
+@dataclass(frozen=True)
+class _AnySize:
+    """An interaction that takes its number of orbitals from the lattice, when a `Model` joins them."""
+
+    tensor_for: Callable[[int], Array]
+
+
+def hubbard(U: float | ArrayLike) -> Interaction | _AnySize:
+    """U n↑ n↓ on every index. A list gives each index its own U."""
+    if np.ndim(U) == 0:
+        return kanamori(real("U", U), 0.0, Up=0.0)
+    values = [real("U", value) for value in U]  # type: ignore[union-attr]
+    tensor = np.zeros((len(values),) * 4)
+    np.einsum("aaaa->a", tensor)[:] = values
+    return from_tensor(tensor)
+
+
+def kanamori(
+    U: float, J: float, Up: float | None = None, Jp: float | None = None, *, n_orbitals: int | None = None
+) -> Interaction | _AnySize:
+    """The Kanamori interaction, with U′ = U − 2J and pair hopping J′ = J unless they are given."""
+    U, J = real("U", U), real("J", J)
+    Up, Jp = U - 2 * J if Up is None else real("Up", Up), J if Jp is None else real("Jp", Jp)
+
+    def tensor_for(size: int) -> Array:
+        tensor = np.zeros((size,) * 4)
+        for pattern, value in (("abab->ab", Up), ("abba->ab", J), ("aabb->ab", Jp), ("aaaa->a", U)):
+            np.einsum(pattern, tensor)[...] = value
+        return tensor
+
+    return _AnySize(tensor_for) if n_orbitals is None else from_tensor(tensor_for(integer("n_orbitals", n_orbitals)))
+
+
+def from_tensor(tensor: ArrayLike) -> Interaction:
+    """Any SU(2) symmetric interaction, from U_abcd over the orbitals of one spin."""
+    try:
+        array = np.array(tensor, complex)
+    except (TypeError, ValueError):
+        raise InputError(f"The interaction must be a tensor U[a, b, c, d]; got {type(tensor).__name__}.") from None
+    if array.ndim != 4 or len(set(array.shape)) != 1 or not array.size:
+        raise InputError(f"The interaction tensor must have four axes of one size; got shape {array.shape}.")
+    if not np.isfinite(array).all():
+        raise InputError("The interaction tensor is not finite.")
+    array = (array + array.transpose(1, 0, 3, 2)) / 2  # the other part cancels in the operator
+    adjoint = array.transpose(2, 3, 0, 1).conj()
+    if np.abs(array - adjoint).max() > 1e-10 * np.abs(array).max():
+        raise InputError("The interaction is not Hermitian: U[a, b, c, d] must be conj(U[c, d, a, b]).")
+    array = (array + adjoint) / 2
+    return Interaction(array if array.imag.any() else array.real.copy())
+
+
+def from_triqs(operator: Any, n_orbitals: int | None = None) -> Interaction:
+    """The interaction of a TRIQS `Operator`."""
+    from ..formats.operators import tensor_of
+
+    return from_tensor(tensor_of(operator, n_orbitals))
+
+
+def _for_orbitals(interaction: Any, n_orbitals: int) -> Interaction:
+    """Whatever a user may give as an interaction, for a cell of this size."""
+    if isinstance(interaction, _AnySize):
+        interaction = interaction.tensor_for(n_orbitals)
+    if type(interaction).__name__ in ("Operator", "OperatorData"):
+        interaction = from_triqs(interaction, n_orbitals)
+    if not isinstance(interaction, Interaction):
+        interaction = from_tensor(interaction)
+    if interaction.n_orbitals != n_orbitals:
+        raise InputError(
+            f"The interaction has the wrong size: it acts on {interaction.n_orbitals} orbital(s), "
+            f"and the lattice has {n_orbitals}."
+        )
+    return interaction

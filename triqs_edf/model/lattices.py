@@ -1,0 +1,157 @@
+"""Tight-binding lattices: H(k) = Σ_R e^{ik·R} H(R), with k and R in lattice coordinates."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..base.linalg import Array, dagger
+from ..base.options import real
+from ..errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Lattice:
+    """A table of hoppings. Make one with the functions of this module."""
+
+    vectors: Array  # [R, dimension], integers
+    matrices: Array  # [R, a, b]
+    units: Array  # [dimension, dimension], the lattice vectors as rows
+    energy_unit: str
+
+    @property
+    def dimension(self) -> int:
+        return self.vectors.shape[1]
+
+    @property
+    def n_orbitals(self) -> int:
+        """The number of orbitals and sites in one cell."""
+        return self.matrices.shape[1]
+
+    @property
+    def onsite(self) -> Array:
+        """H(R = 0)."""
+        return self.matrices[~self.vectors.any(axis=1)][0]
+
+    @property
+    def band_edges(self) -> tuple[float, float]:
+        """The lowest and the highest energy, from a coarse mesh."""
+        probe = np.indices((6,) * self.dimension).reshape(self.dimension, -1).T * np.pi / 3
+        bands = np.linalg.eigvalsh(self.hamiltonian(probe))
+        return float(bands.min()), float(bands.max())
+
+    def hamiltonian(self, k: ArrayLike) -> Array:
+        """H(k) as [..., a, b], for k[..., i] in radians: the zone is 2π wide along each axis."""
+        phases = np.exp(1j * (np.asarray(k, float)[..., : self.dimension] @ self.vectors.T))
+        return np.tensordot(phases, self.matrices, 1)
+
+    def __repr__(self) -> str:
+        return f"<Lattice: {self.dimension}D, {self.n_orbitals} orbital(s), {len(self.vectors)} hopping vectors>"
+
+
+def from_hoppings(
+    hoppings: Mapping[tuple[int, ...], ArrayLike], *, units: ArrayLike | None = None, energy_unit: str = "t"
+) -> Lattice:
+    """A lattice from {R: H(R)}, where R has two or three integers and H(R) is a matrix or a number.
+
+    Give both R and −R; H(−R) must be H(R)†. `units` holds the lattice vectors as rows. `energy_unit`
+    labels plots, and "eV" allows a temperature in kelvin.
+    """
+    table = _table(hoppings)
+    dimension, size = len(next(iter(table))), len(next(iter(table.values())))
+    zero = np.zeros((size, size), complex)
+    scale = max(np.abs(matrix).max() for matrix in table.values())
+    hermitian = {(0,) * dimension: zero}
+    for vector, matrix in table.items():
+        opposite = tuple(-i for i in vector)
+        partner = dagger(table.get(opposite, zero))
+        if np.abs(matrix - partner).max() > 1e-10 * scale:
+            fault = f"is not the conjugate transpose of H{opposite}" if opposite in table else f"has no H{opposite}"
+            raise InputError(f"The Hamiltonian is not Hermitian: H{vector} {fault}.")
+        if matrix.any():
+            hermitian[vector], hermitian[opposite] = (matrix + partner) / 2, dagger(matrix + partner) / 2
+    vectors = sorted(hermitian)
+    matrices = np.array([hermitian[vector] for vector in vectors])
+    return Lattice(np.array(vectors), matrices, _units(units, dimension), str(energy_unit))
+
+
+def _table(hoppings: Mapping[tuple[int, ...], ArrayLike]) -> dict[tuple[int, ...], Array]:
+    if not isinstance(hoppings, Mapping) or not hoppings:
+        raise InputError("hoppings must be a non-empty dict, such as {(1, 0): -1.0, (-1, 0): -1.0}.")
+    table: dict[tuple[int, ...], Array] = {}
+    for key, value in hoppings.items():
+        try:
+            vector, matrix = tuple(int(i) for i in key), np.atleast_2d(np.asarray(value, complex))
+        except (TypeError, ValueError):
+            raise InputError(f"The hopping {key!r}: {value!r} is not a lattice vector with a matrix.") from None
+        first = next(iter(table), vector)
+        if vector != tuple(key) or len(vector) not in (2, 3) or len(vector) != len(first):
+            raise InputError(f"Hopping vectors must all have two, or all three, integers; got {key!r}.")
+        size = len(table.get(first, matrix))
+        if matrix.shape != (size, size) or not size:
+            raise InputError(f"The hopping at {vector} has shape {matrix.shape}; expected {(size, size)}.")
+        if not np.isfinite(matrix).all():
+            raise InputError(f"The hopping at {vector} is not finite.")
+        table[vector] = matrix
+    return table
+
+
+def _units(units: ArrayLike | None, dimension: int) -> Array:
+    array = np.eye(dimension) if units is None else np.asarray(units, float)
+    if array.ndim == 2 and not array[:dimension, dimension:].any():
+        array = array[:dimension, :dimension]
+    if array.shape != (dimension, dimension) or not np.linalg.det(array):
+        raise InputError(f"units must hold {dimension} independent lattice vectors as rows.")
+    return array
+
+
+def _planar(t: float, tp: float, tpp: float, onsite: ArrayLike) -> Lattice:
+    one = np.eye(len(np.atleast_2d(onsite)))
+    hoppings: dict[tuple[int, ...], ArrayLike] = {(0, 0): onsite}
+    for name, amplitude, (x, y) in (("t", t, (1, 0)), ("tp", tp, (1, 1)), ("tpp", tpp, (2, 0))):
+        hoppings.update(dict.fromkeys([(x, y), (-y, x), (-x, -y), (y, -x)], -real(name, amplitude) * one))
+    return from_hoppings(hoppings)
+
+
+def square(t: float = 1.0, tp: float = 0.0, tpp: float = 0.0) -> Lattice:
+    """ε = −2t (cos x + cos y) − 4t′ cos x cos y − 2t″ (cos 2x + cos 2y)."""
+    return _planar(t, tp, tpp, 0.0)
+
+
+def cubic(t: float = 1.0) -> Lattice:
+    """ε = −2t (cos x + cos y + cos z)."""
+    neighbours = np.vstack([np.eye(3, dtype=int), -np.eye(3, dtype=int)])
+    return from_hoppings({tuple(vector): -real("t", t) for vector in neighbours})
+
+
+def two_orbital(t: float = 1.0, delta: float = 0.0) -> Lattice:
+    """Two orbitals on the square lattice, split by δ: ε + diag(δ/2, −δ/2)."""
+    return _planar(t, 0.0, 0.0, real("delta", delta) * np.diag([0.5, -0.5]))
+
+
+def bilayer(t: float = 1.0, t_perp: float = 1.0) -> Lattice:
+    """Two square layers, whose sites are the two indices: ε + t⊥ σx."""
+    return _planar(t, 0.0, 0.0, real("t_perp", t_perp) * np.array([[0.0, 1.0], [1.0, 0.0]]))
+
+
+def from_wannier90(path: str | os.PathLike[str], *, units: ArrayLike | None = None) -> Lattice:
+    """The lattice of a Wannier90 `_hr.dat` file, in eV. With no hopping along the third axis it is 2D."""
+    from ..formats.wannier90 import read_hoppings
+
+    table: dict[Any, Array] = dict(read_hoppings(path))
+    if not any(vector[2] and matrix.any() for vector, matrix in table.items()):
+        table = {vector[:2]: matrix for vector, matrix in table.items() if not vector[2]}
+    return from_hoppings(table, units=units, energy_unit="eV")
+
+
+def from_triqs(lattice: Any, *, energy_unit: str = "t") -> Lattice:
+    """The lattice of a TRIQS `TBLattice` that describes one spin."""
+    from ..formats.triqs_containers import hoppings_of
+
+    hoppings, units = hoppings_of(lattice)
+    return from_hoppings(hoppings, units=units, energy_unit=energy_unit)

@@ -1,0 +1,1 @@
+"""What a run returns, and its archive. doc/archive.md describes the format."""

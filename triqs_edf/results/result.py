@@ -1,0 +1,125 @@
+"""What a run returns."""
+
+from __future__ import annotations
+
+import os
+import uuid
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..contract.impurity import ImpuritySolution
+from ..contract.lattice_result import LatticeResult
+from ..contract.vertices import Vertex
+from ..errors import EdfWarning
+from ..loops.monitor import Step
+from ..model.model import Model
+from .exports import EXPORTS
+
+
+def _as_triqs(name: str, meaning: str) -> property:
+    return property(lambda result: result.to_triqs(name), doc=f"{meaning} It needs TRIQS.")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """The input and the outcome of a calculation. Every rank has a whole copy and may use it alone."""
+
+    model: Model
+    input: dict[str, Any]  # β, the mesh, the plugins with their options, and the settings
+    lattice: LatticeResult
+    stage: str  # "done", or the first stage that has not converged: "dmft", "extension" or "outer"
+    history: tuple[Step, ...] = ()
+    seconds: dict[str, float] = field(default_factory=dict)  # wall time of each stage
+    warnings: tuple[EdfWarning, ...] = ()
+    identity: str = field(default_factory=lambda: uuid.uuid4().hex)  # shared by the copies on all ranks
+
+    @property
+    def converged(self) -> bool:
+        return self.stage == "done"
+
+    @property
+    def impurity(self) -> ImpuritySolution:
+        return self.lattice.impurity
+
+    @property
+    def vertex(self) -> Vertex | None:
+        return self.lattice.vertex
+
+    @property
+    def alpha_s(self) -> float | None:
+        """The leading eigenvalue of the spin ladder; χ_s diverges at 1. None without an extension."""
+        return None if self.lattice.solution is None else self.lattice.solution.alpha_s
+
+    @property
+    def mu(self) -> float:
+        """The lattice's chemical potential. It differs from `impurity.mu` only with `hold_density`."""
+        return self.lattice.mu
+
+    @property
+    def density(self) -> float:
+        """The lattice's density. `impurity.density` is that of the DMFT solution."""
+        return self.lattice.density
+
+    @property
+    def beta(self) -> float:
+        return self.lattice.basis.beta
+
+    @property
+    def temperature(self) -> float:
+        return 1 / self.beta
+
+    @property
+    def n_k(self) -> tuple[int, ...]:
+        return self.lattice.n_k
+
+    G_iw = _as_triqs("G_iw", "The impurity's G, as a BlockGf.")
+    Sigma_iw = _as_triqs("Sigma_iw", "The impurity's Σ, as a BlockGf.")
+    Delta_iw = _as_triqs("Delta_iw", "The hybridisation function, as a BlockGf.")
+    G_wk = _as_triqs("G_wk", "The lattice's G for one spin, as a Gf over frequency and k.")
+    Sigma_wk = _as_triqs("Sigma_wk", "The lattice's Σ for one spin, as a Gf over frequency and k.")
+    chi_s_wq = _as_triqs("chi_s_wq", "The spin susceptibility, as a Gf over frequency and q.")
+    chi_c_wq = _as_triqs("chi_c_wq", "The charge susceptibility, as a Gf over frequency and q.")
+
+    def to_triqs(self, name: str, n_iw: int | None = None) -> Any:
+        """One of the TRIQS properties, such as "G_wk", with `n_iw` non-negative frequencies."""
+        from ..errors import unknown
+        from ..formats import triqs_containers
+
+        if name not in EXPORTS:
+            raise unknown("quantity", name, EXPORTS)
+        export = EXPORTS[name]
+        data = export.data(self.lattice, n_iw)
+        if not export.on_lattice:
+            return triqs_containers.block_gf(self.beta, data)
+        return triqs_containers.lattice_gf(self.beta, export.statistic, data, self.model.lattice.units)
+
+    def save(self, path: str | os.PathLike[str], *, group: str = "", overwrite: bool = False) -> None:
+        """Write an archive that `load` and TRIQS's HDFArchive open, or one `group` of an existing file.
+
+        Another job's or another program's data is replaced only with `overwrite`. Under MPI, all ranks or
+        any one of them may call this; the file is written once.
+        """
+        from .store import Archive
+
+        Archive(path, group, overwrite).save(self)
+
+    def summary(self) -> str:
+        """A few lines for a person."""
+        plugins = [self.input[role]["name"] for role in ("solver", "vertex", "extension") if role in self.input]
+        stages = [step.stage for step in self.history]
+        loops = ", ".join(f"{stages.count(stage)} {stage}" for stage in dict.fromkeys(stages))
+        lines = {
+            "method": " + ".join(plugins) + (", self-consistent" if self.input["settings"]["self_consistent"] else ""),
+            "state": f"T = {self.temperature:.6g}, {'x'.join(map(str, self.n_k))} k-points",
+            "converged": "yes" if self.converged else f"NO (stage: {self.stage})",
+            "alpha_s": "" if self.alpha_s is None else f"{self.alpha_s:.6f}",
+            "mu": f"{self.mu:.6f}",
+            "density": f"{self.density:.6f} (lattice), {self.impurity.density:.6f} (impurity)",
+            "iterations": loops,
+            "time": f"{sum(self.seconds.values()):.2f} s",
+            "warnings": ", ".join(type(warning).__name__ for warning in self.warnings),
+        }
+        return "\n".join(f"{key:<11}{text}" for key, text in lines.items() if text)
+
+    def __repr__(self) -> str:
+        return f"<Result: converged={self.converged}, alpha_s={self.alpha_s}, mu={self.mu:.6g}>"
