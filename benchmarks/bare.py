@@ -19,7 +19,8 @@ from triqs_edf.base.linalg import Array, inv, mul, solve
 from triqs_edf.base.parallel import Team
 from triqs_edf.grids.fourier import Transform, chunks
 from triqs_edf.grids.fourier.even import EvenTransform
-from triqs_edf.grids.grid import Grid, Pairs
+from triqs_edf.grids.grid import Grid
+from triqs_edf.grids.pairs import Pairs
 
 RANDOM = np.random.default_rng(0)
 

@@ -13,7 +13,7 @@ import triqs_edf as edf
 from triqs_edf.command import main
 from triqs_edf.command.run import read_job
 from triqs_edf.formats.tree import difference
-from triqs_edf.results.schema import describe_job
+from triqs_edf.loops.job import describe_job
 
 STATE = "[state]\ntemperature = 0.5\ndensity = 1.0\n"
 SQUARE = '[lattice]\nkind = "square"\nn_k = 4\n'

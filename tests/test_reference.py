@@ -8,7 +8,7 @@ import pytest
 from sample_models import hubbard, run
 
 import triqs_edf as edf
-from triqs_edf.grids.grid import Pairs
+from triqs_edf.grids.pairs import Pairs
 
 CASES = json.loads((Path(__file__).parent / "data" / "expected.json").read_text())
 

@@ -13,10 +13,7 @@ from typing import Protocol
 import numpy as np
 
 from triqs_edf import LatticeProblem, LatticeSolution, OrderingWarning
-from triqs_edf.base.linalg import Array, inv, mul, one_plus
-from triqs_edf.base.mixing import Anderson
-from triqs_edf.contract.impurity import frequency_weights
-from triqs_edf.loops.memory import Sizes
+from triqs_edf.toolkit import Anderson, Array, Sizes, frequency_weights, inv, mul, one_plus
 
 DEPTH = 5  # of the Anderson history
 FEEDBACK = 0.25  # a typical fall of α when δ falls by a factor e; it sets the step of log δ

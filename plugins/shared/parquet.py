@@ -6,11 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from triqs_edf.base.basis import Basis
-from triqs_edf.base.diagrams import bubble, exchange, pair_bubble
-from triqs_edf.base.linalg import Array, inv, largest_eigenvalue, one_plus
-from triqs_edf.errors import InputError
-from triqs_edf.model.model import Model
+from triqs_edf.toolkit import Array, Basis, bubble, exchange, inv, largest_eigenvalue, one_plus, pair_bubble
 
 # z_r = 1 + Σ_r′ WEIGHTS[r, r′] Tr[χ Φ_r′ χ] / Tr[χ Λ_r χ], for r and r′ in CHANNELS.
 # Φ_o is odd in its pair, so it drops out of these traces; its own z would be 0/0 and stays 1.
@@ -31,15 +27,6 @@ class Parquet:
     phi: dict[str, Array]
     z: dict[str, float]
     converged: bool
-
-
-def refuse_attraction(model: Model, label: str) -> None:
-    """Methods that drop the particle-particle ladder miss the leading fluctuation when U < 0."""
-    if np.einsum("aaaa->a", model.interaction.tensor).real.min() < 0:
-        raise InputError(
-            f"The {label} cannot treat a negative U: it leaves out the pairing fluctuations that then lead. "
-            "Use solver 'ipt', 'ed' or 'cthyb' with extension=None."
-        )
 
 
 def reducible(scaled: Array, chi: Array) -> tuple[Array, Array]:

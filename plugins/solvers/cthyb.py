@@ -8,15 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from triqs_edf import ImpurityProblem, ImpuritySolution, Model, Option, TriqsSolver
-from triqs_edf.base.linalg import Array
-from triqs_edf.errors import DataWarning, InputError
-from triqs_edf.measured import Moments, samples_of
-from triqs_edf.measured.moments import measured_moments
-from triqs_edf.measured.susceptibility import fit_susceptibility, from_time
-from triqs_edf.triqs_interface.frame import SPINS, Frame, is_real
-from triqs_edf.triqs_interface.observables import expectation, number_operator, sigma_moments
-from triqs_edf.triqs_interface.solver_base import TriqsRun
+from triqs_edf import DataWarning, ImpurityProblem, ImpuritySolution, InputError, Model, Option, TriqsSolver
+from triqs_edf.toolkit import Array
+from triqs_edf.toolkit.monte_carlo import (
+    SPINS,
+    Frame,
+    Moments,
+    TriqsRun,
+    expectation,
+    fit_susceptibility,
+    from_time,
+    is_real,
+    measured_moments,
+    number_operator,
+    samples_of,
+    sigma_moments,
+)
 
 LOW_SIGN = 0.1
 

@@ -8,20 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from triqs_edf import ImpurityProblem, ImpuritySolution, Model, Option, SeparableVertex, SolverPlugin
-from triqs_edf.base.basis import hermitian
-from triqs_edf.base.linalg import Array, components, inv, one_plus
-from triqs_edf.contract.impurity import iterate_to_solution
-from triqs_edf.loops.memory import Sizes
-from triqs_edf.model.interactions import Interaction
+from triqs_edf.toolkit import Array, Interaction, Sizes, components, hermitian, inv, iterate_to_solution, one_plus
 
-from ..shared.parquet import (
-    NO_ROOT,
-    Parquet,
-    correlation_self_energy,
-    refuse_attraction,
-    solve_parquet,
-    with_odd_channel,
-)
+from ..shared.parquet import NO_ROOT, Parquet, correlation_self_energy, solve_parquet, with_odd_channel
+from ..shared.refusals import refuse_attraction
+from ..shared.weiss import matched_weiss_field
 
 FADING = (1e-3, 1e-2)  # the range of n (1 − n) over which an orbital fades out of the other orbitals' B
 
@@ -104,38 +95,6 @@ class IptParquet(Ipt):
             problem.basis, bare, parquet.phi, parquet.z, legs, last.c1, g, converged=parquet.converged
         )
         return replace(solution, vertex=vertex)
-
-
-def matched_weiss_field(problem: ImpurityProblem, hartree_fock: Array, filling: Array) -> tuple[Array, Array, bool]:
-    """μ0 − μ for each orbital such that G0 = (iω + μ0 − h − Δ − Σ^HF)⁻¹ has the same filling as G; and that G0.
-
-    A faint pull towards μ0 = μ decides the matter for an orbital in a gap, whose filling says nothing.
-    """
-    basis, inverse = problem.basis, problem.weiss_inverse - hartree_fock
-    pull, reach = basis.accuracy / (problem.interaction.strength + 1 / basis.beta), basis.cutoff / 8
-
-    def attempt(shift: Array) -> tuple[Array, Array]:
-        g0 = inv(inverse + np.diag(shift))
-        return g0, basis.fermion.total(g0).diagonal().real - filling + pull * shift
-
-    shift = np.asarray(problem.state.get("shift", np.zeros(len(filling))))
-    g0, excess = attempt(shift)
-    for _ in range(100):
-        response = -basis.fermion.total(g0 * g0.swapaxes(1, 2)).real
-        levels, modes = np.linalg.eigh(response)
-        step = -modes @ (excess @ modes / (np.abs(levels) + pull))
-        if np.abs(step).max() * basis.beta < 1e-5 or np.abs(excess).max() < 1e-14:
-            return shift + step, inv(inverse + np.diag(shift + step)), True
-        step *= min(1.0, reach / np.abs(step).max())
-        for _ in range(20):
-            g0, new_excess = attempt(shift + step)
-            if np.abs(new_excess).sum() < np.abs(excess).sum():
-                break
-            step /= 2
-        else:  # the basis cannot resolve the filling any better
-            return shift, attempt(shift)[0], bool(np.abs(excess).max() < 100 * basis.accuracy)
-        shift, excess = shift + step, new_excess
-    return shift, g0, False
 
 
 def _atomic_limit_factor(interaction: Interaction, filling: Array, shift: Array, accuracy: float) -> Array:

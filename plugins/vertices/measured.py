@@ -5,10 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from triqs_edf import ImpuritySolution, InputError, Model, VertexPlugin
-from triqs_edf.base.linalg import Array
-from triqs_edf.contract.vertices.tabulated import TabulatedVertex, two_particle_data
+from triqs_edf.toolkit import Array, TabulatedVertex, two_particle_data
 
-from ..shared.one_band import require_one_band
+from ..shared.refusals import require_one_band
 
 
 class Measured(VertexPlugin):

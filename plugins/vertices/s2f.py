@@ -5,12 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from triqs_edf import ImpuritySolution, Model, Option, SeparableVertex, VertexPlugin
-from triqs_edf.base.basis import hermitian
-from triqs_edf.base.linalg import Array, dagger, inv, mul
-from triqs_edf.base.mixing import Anderson, packed, unpacked
-from triqs_edf.loops.memory import Sizes
+from triqs_edf.toolkit import Anderson, Array, Sizes, dagger, hermitian, inv, mul, packed, unpacked
 
-from ..shared.parquet import NO_ROOT, correlation_self_energy, refuse_attraction, solve_parquet, with_odd_channel
+from ..shared.parquet import NO_ROOT, correlation_self_energy, solve_parquet, with_odd_channel
+from ..shared.refusals import refuse_attraction
 
 STILL = 1e-4  # an orbital that fluctuates less than this keeps C = 1
 

@@ -31,6 +31,11 @@ def as_indices(indices: ArrayLike) -> Array:
     return array.astype(np.int64)
 
 
+def round_up(value: float) -> float:
+    """To a power of 2^¼, so that rounding errors in the bands cannot change the basis."""
+    return float(2 ** (np.ceil(4 * np.log2(value) - 1e-6) / 4))
+
+
 class Frequencies:
     """The fermionic or the bosonic nodes of a basis. Functions hold them on their first axis.
 

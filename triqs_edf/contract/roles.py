@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, ClassVar
 
 from ..base.options import Configurable
 from ..errors import InputError
+from .sizes import Sizes
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from ..base.linalg import Array
-    from ..loops.memory import Sizes
     from ..model.model import Model
     from .impurity import ImpurityProblem, ImpuritySolution
     from .lattice_result import LatticeResult

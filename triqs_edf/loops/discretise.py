@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..base.basis import Basis
+from ..base.basis import Basis, round_up
 from ..base.parallel import Team
+from ..contract.sizes import Sizes
 from ..errors import InputError
-from ..grids.grid import Grid, pair_blocks
+from ..grids.grid import Grid
 from ..grids.mesh import Mesh
+from ..grids.pairs import pair_blocks
 from ..model.particle_hole import detect_particle_hole
 from ..model.symmetry import Symmetry, detect
 from . import memory
@@ -24,11 +26,6 @@ def default_cutoff(job: Job) -> float:
     """
     edges = [*job.model.lattice.band_edges, *([] if job.fixed_mu is None else [job.fixed_mu])]
     return round_up(2 * (np.ptp(edges) + job.model.interaction.strength) + 16 / job.beta)
-
-
-def round_up(value: float) -> float:
-    """To a power of 2^¼, so that rounding errors in the bands cannot change the basis."""
-    return float(2 ** (np.ceil(4 * np.log2(value) - 1e-6) / 4))
 
 
 def discretise(job: Job, team: Team, basis: Basis | None = None) -> Grid:
@@ -53,7 +50,7 @@ def discretise(job: Job, team: Team, basis: Basis | None = None) -> Grid:
     mesh = Mesh(job.n_k, symmetry)
     active = (np.abs(model.interaction.bare["c"]) + np.abs(model.interaction.bare["s"])).max(axis=0) > 0
     elements = sum(len(block) ** 2 for block in pair_blocks(symmetry.parities, active))
-    memory.require(job, memory.Sizes(model.n_orbitals, nodes, mesh.size, len(mesh), elements, team.size), team)
+    memory.require(job, Sizes(model.n_orbitals, nodes, mesh.size, len(mesh), elements, team.size), team)
     memory.reuse_temporaries()
     given = isinstance(job.solver, GivenImpurity)
     return Grid(model.lattice, mesh, basis, team, None if given else detect_particle_hole(model, mesh.shape))

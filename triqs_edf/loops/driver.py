@@ -19,13 +19,13 @@ from ..errors import ConvergenceWarning, EdfWarning, InputError, PhysicsError, S
 from ..grids.grid import Grid
 from ..model.model import Model, require_model
 from ..results.result import Result
-from ..results.schema import describe_job
+from ..results.step import Step
 from ..results.store import Archive
 from .diagnostics import findings
 from .discretise import discretise
 from .dmft import first_problem, solve_dmft
-from .job import GivenImpurity, Job, Settings, inverse_temperature
-from .monitor import Monitor, Printer, Step
+from .job import GivenImpurity, Job, Settings, describe_job, inverse_temperature
+from .monitor import Monitor, Printer
 from .outer_loop import Stages, State
 
 Path = str | os.PathLike[str]

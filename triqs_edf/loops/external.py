@@ -24,12 +24,13 @@ from ..measured.samples import block_diagonal
 from ..measured.susceptibility import bosonic_samples
 from ..model.model import Model, require_model
 from ..results.result import Result
+from ..results.step import Step
 from ..results.store import Archive
 from .discretise import discretise
 from .driver import Path, calculate
 from .given import GivenData
 from .job import GivenImpurity, Job, Settings, inverse_temperature
-from .monitor import Printer, Step
+from .monitor import Printer
 
 
 def extend(

@@ -12,6 +12,7 @@ from ..contract.registry import resolve
 from ..contract.roles import ExtensionPlugin, Plugin, SolverPlugin, VertexPlugin
 from ..errors import InputError
 from ..model.model import Model
+from ..results.schema import model_tree, present
 
 if TYPE_CHECKING:
     from ..contract.impurity import ImpuritySolution
@@ -137,3 +138,18 @@ class Job:
                 f"The {extension.label()} cannot use a vertex of the form {form!r}; "
                 f"it takes {' or '.join(map(repr, sorted(extension.accepts)))}."
             )
+
+
+def describe_job(job: Job) -> dict[str, Any]:
+    """The input of a job, as plain values."""
+    tree: dict[str, Any] = {
+        "model": model_tree(job.model),
+        "beta": job.beta,
+        "n_k": list(job.n_k),
+        "settings": present(job.settings.options),
+    }
+    if isinstance(job.solver, GivenImpurity):
+        tree["solver"] = {"name": "given", "options": {}, "mu": job.solver.mu, "sample": job.solver.sample}
+    for plugin in job.plugins:
+        tree[plugin.role] = {"name": plugin.name or type(plugin).__name__, "options": present(plugin.options)}
+    return tree

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import socket
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import cache
 from math import prod
 from pathlib import Path
@@ -13,39 +12,12 @@ import numpy as np
 import psutil
 
 from ..base.parallel import Team
+from ..contract.sizes import COMPLEX, Sizes
 from ..errors import InputError
 from ..results.exports import LATTICE_BYTES
 from .job import Job
 
-COMPLEX = 16  # bytes
 GB = 1e9
-
-
-@dataclass(frozen=True)
-class Sizes:
-    """What the memory of a job depends on."""
-
-    orbitals: int
-    nodes: int  # positive frequencies
-    points: int  # the whole k-mesh
-    irreducible: int
-    pair_elements: int  # of one pair matrix, without the blocks that vanish
-    ranks: int
-
-    @property
-    def one_particle(self) -> float:
-        """Bytes of one rank's share of a one-particle lattice function."""
-        return COMPLEX * self.nodes * self.irreducible * self.orbitals**2 / self.ranks
-
-    @property
-    def two_particle(self) -> float:
-        """Bytes of one rank's share of a two-particle lattice function, which in time has `nodes` shares at most."""
-        return COMPLEX * self.nodes * self.irreducible * self.pair_elements / min(self.ranks, self.nodes)
-
-    @property
-    def local_two_particle(self) -> float:
-        """Bytes of one local two-particle function."""
-        return COMPLEX * 2 * self.nodes * self.orbitals**4
 
 
 def least_sizes(job: Job, nodes: int, ranks: int) -> Sizes:

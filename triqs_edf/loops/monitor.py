@@ -9,21 +9,13 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
-from typing import NamedTuple, TextIO
+from typing import TextIO
 
 import numpy as np
 
 from ..base.parallel import Team
 from ..errors import PhysicsError
-
-
-class Step(NamedTuple):
-    """One iteration. `stage` is "dmft", "extension", "density" or "outer"."""
-
-    stage: str
-    iteration: int
-    residual: float
-    alpha_s: float | None = None
+from ..results.step import Step
 
 
 class Printer:

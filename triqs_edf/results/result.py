@@ -11,9 +11,9 @@ from ..contract.impurity import ImpuritySolution
 from ..contract.lattice_result import LatticeResult
 from ..contract.vertices import Vertex
 from ..errors import EdfWarning
-from ..loops.monitor import Step
 from ..model.model import Model
 from .exports import EXPORTS
+from .step import Step
 
 
 def _as_triqs(name: str, meaning: str) -> property:

@@ -24,14 +24,13 @@ from ..errors import EdfWarning, InputError
 from ..formats import gf_layout
 from ..formats.tree import Tagged, difference
 from ..grids.mesh import Mesh
-from ..loops.job import GivenImpurity, Job
-from ..loops.monitor import Step
 from ..model.interactions import Interaction
 from ..model.lattices import Lattice
 from ..model.model import Model
 from ..model.symmetry import Symmetry
 from .exports import EXPORTS
 from .result import Result
+from .step import Step
 
 FORMAT_VERSION = 1
 MARK = "format_version"
@@ -41,21 +40,10 @@ KEYS = (MARK, "triqs_edf_version", "converged", "alpha_s", "density", "beta", *R
 Tree = dict[str, Any]
 
 
-def describe_job(job: Job) -> Tree:
-    """The input of a job, as plain values."""
-    model = job.model
-    tree: Tree = {
-        "model": {"lattice": _members(model.lattice), "interaction": model.interaction.tensor}
-        | _present({"density": model.density, "mu": model.mu}),
-        "beta": job.beta,
-        "n_k": list(job.n_k),
-        "settings": _present(job.settings.options),
-    }
-    if isinstance(job.solver, GivenImpurity):
-        tree["solver"] = {"name": "given", "options": {}, "mu": job.solver.mu, "sample": job.solver.sample}
-    for plugin in job.plugins:
-        tree[plugin.role] = {"name": plugin.name or type(plugin).__name__, "options": _present(plugin.options)}
-    return tree
+def model_tree(model: Model) -> Tree:
+    """A model as plain values."""
+    state = present({"density": model.density, "mu": model.mu})
+    return {"lattice": _members(model.lattice), "interaction": model.interaction.tensor} | state
 
 
 def job_difference(stored: Tree, wanted: Tree) -> str | None:
@@ -139,7 +127,8 @@ def from_tree(tree: Tree) -> Result:
     return Result(model, given, on_lattice, tree["stage"], history, tree["seconds"], found, **identity)
 
 
-def _present(values: Tree) -> Tree:
+def present(values: Tree) -> Tree:
+    """Without the values that are None, which an archive leaves out."""
     return {key: value for key, value in values.items() if value is not None}
 
 

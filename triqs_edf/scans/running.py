@@ -14,9 +14,10 @@ from ..errors import ArchiveError, ConvergenceWarning, EdfWarning, InputError, S
 from ..loops.discretise import discretise
 from ..loops.driver import Path, calculate, starting_point
 from ..loops.job import Settings
-from ..loops.monitor import Monitor, Printer, Step
+from ..loops.monitor import Monitor, Printer
 from ..model.model import Model, require_model
 from ..results.result import Result
+from ..results.step import Step
 from ..results.store import Archive
 from .plan import Plan
 from .storage import CsvFile, ScanArchive

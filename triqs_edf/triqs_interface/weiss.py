@@ -6,11 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..base.basis import Basis
+from ..base.basis import Basis, round_up
 from ..base.linalg import Array, dagger, inv
 from ..contract.impurity import ImpurityProblem, ImpuritySolution
 from ..errors import EdfWarning, InputError
-from ..loops.discretise import round_up
 from ..measured import checks
 from ..measured.fit import Fit, fit_causal
 from ..measured.samples import Samples

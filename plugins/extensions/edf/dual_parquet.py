@@ -19,9 +19,7 @@ from typing import cast
 import numpy as np
 
 from triqs_edf import ConvergenceWarning, LatticeProblem, LatticeSolution, SeparableVertex
-from triqs_edf.base.linalg import Array, mul, one_plus, solve
-from triqs_edf.base.mixing import Anderson
-from triqs_edf.grids.grid import Pairs
+from triqs_edf.toolkit import Anderson, Array, Pairs, mul, one_plus, solve
 
 from ...shared.dual_loop import solve_dual
 from ...shared.parquet import CHANNELS, WEIGHTS

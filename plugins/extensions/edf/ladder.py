@@ -7,9 +7,7 @@ from typing import cast
 import numpy as np
 
 from triqs_edf import LatticeProblem, SeparableVertex
-from triqs_edf.base.basis import adjoint
-from triqs_edf.base.linalg import Array, mul, one_plus, solve
-from triqs_edf.grids.grid import Pairs
+from triqs_edf.toolkit import Array, Pairs, adjoint, mul, one_plus, solve
 
 
 class SeparableLadder:

@@ -12,14 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from triqs_edf import LatticeProblem
-from triqs_edf.base.basis import as_indices
-from triqs_edf.base.diagrams import bubble
-from triqs_edf.base.linalg import Array, one_plus, solve
-from triqs_edf.contract.lattice_result import LatticeResult
-from triqs_edf.contract.vertices.low_rank import LowRankVertex
-from triqs_edf.grids.grid import Pairs
+from triqs_edf.toolkit import Array, LatticeResult, LowRankVertex, Pairs, as_indices, bubble, one_plus, solve
 
-from .susceptibility import WholeMeshBubbles
+from ...shared.mesh_bubbles import WholeMeshBubbles
 
 
 class LowRankLadder:

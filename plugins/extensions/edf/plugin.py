@@ -16,13 +16,10 @@ from triqs_edf import (
     SeparableVertex,
     Vertex,
 )
-from triqs_edf.base.linalg import Array
-from triqs_edf.contract.lattice_result import LatticeResult
-from triqs_edf.contract.vertices.low_rank import LowRankVertex
-from triqs_edf.loops.memory import Sizes
+from triqs_edf.toolkit import Array, LatticeResult, LowRankVertex, Sizes
 
 from ...shared.dual_loop import loop_memory, solve_dual
-from ...shared.parquet import refuse_attraction
+from ...shared.refusals import refuse_attraction
 from .dual_parquet import scaled_vertex, solve_dual_parquet
 from .ladder import SeparableLadder
 from .low_rank import LowRankLadder, low_rank_susceptibility

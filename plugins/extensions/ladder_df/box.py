@@ -9,9 +9,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.fft import fftn, ifftn
 
-from triqs_edf.base.basis import Basis
-from triqs_edf.base.linalg import Array
-from triqs_edf.grids.mesh import Mesh
+from triqs_edf.toolkit import Array, Basis, Mesh
 
 RIDGE = 1e-5  # the fit of Σ̃ leaves out shapes that its data determine less well than this
 

@@ -5,13 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from triqs_edf import LatticeProblem, Vertex
-from triqs_edf.base.diagrams import bubble
-from triqs_edf.base.linalg import Array, one_plus
-from triqs_edf.contract.lattice_result import LatticeResult
-from triqs_edf.contract.vertices.tabulated import TabulatedVertex
-from triqs_edf.grids.fourier import chunks
+from triqs_edf.toolkit import Array, LatticeResult, TabulatedVertex, bubble, chunks, one_plus
 
-from ..edf.susceptibility import WholeMeshBubbles
+from ...shared.mesh_bubbles import WholeMeshBubbles
 from .box import Box
 
 

@@ -19,16 +19,10 @@ from triqs_edf import (
     SeparableVertex,
     Vertex,
 )
-from triqs_edf.base.basis import as_indices
-from triqs_edf.base.linalg import Array
-from triqs_edf.contract.lattice_result import LatticeResult
-from triqs_edf.contract.vertices.low_rank import LowRankVertex
-from triqs_edf.contract.vertices.tabulated import TabulatedVertex
-from triqs_edf.loops.memory import COMPLEX, Sizes
+from triqs_edf.toolkit import COMPLEX, Array, LatticeResult, LowRankVertex, Sizes, TabulatedVertex, as_indices
 
 from ...shared.dual_loop import loop_memory, solve_dual
-from ...shared.one_band import require_one_band
-from ...shared.parquet import refuse_attraction
+from ...shared.refusals import refuse_attraction, require_one_band
 from .equations import DenseLadder, dense_susceptibility
 
 LARGEST_DEFAULT = 48  # of n_fermionic: the cost grows as its fourth power

@@ -11,7 +11,7 @@ from itertools import product
 import numpy as np
 from numpy.typing import ArrayLike
 
-from triqs_edf.base.linalg import Array
+from triqs_edf.toolkit import Array
 
 from .bath import Bath, common_eigenvectors, real_if_possible
 from .multiplets import Operator, multiplets

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.optimize import leastsq
 
-from triqs_edf.base.linalg import Array
+from triqs_edf.toolkit import Array
 
 _ROUNDING = 1e-9  # relative size below which a part of Δ counts as absent
 _EXACT = 1e-10  # a fit error that needs no refinement

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy.special import spherical_jn
 
-from triqs_edf.base.linalg import Array
+from triqs_edf.toolkit import Array
 
 _ORDER = 16  # interpolates exp(−Eτ) to 1e-13 on every panel
 _FREQUENCIES_AT_ONCE = 4096

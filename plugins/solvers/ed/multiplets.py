@@ -13,7 +13,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy import sparse
 
-from triqs_edf.base.linalg import Array
+from triqs_edf.toolkit import Array
 
 Operator: TypeAlias = sparse.csr_matrix
 

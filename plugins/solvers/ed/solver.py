@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 
 from triqs_edf import DataWarning, ImpurityProblem, ImpuritySolution, InputError, Model, Option, SolverPlugin
-from triqs_edf.base.linalg import Array
-from triqs_edf.loops.memory import Sizes
+from triqs_edf.toolkit import Array, Sizes
 
 from .anderson import AndersonModel, parity_frame
 from .bath import Bath, fit_bath, fit_indices

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from triqs_edf.base.linalg import Array
+from triqs_edf.toolkit import Array
 
 from .imaginary_time import TimeGrid
 from .multiplets import Operator

@@ -11,9 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.fft import fft, ifft, next_fast_len
 
-from triqs_edf.base.basis import Basis
-from triqs_edf.base.diagrams import bubble, exchange, pair_bubble
-from triqs_edf.base.linalg import Array
+from triqs_edf.toolkit import Array, Basis, bubble, exchange, pair_bubble
 
 REACH = 6  # sums over ω run this many times `Impurity.scale` beyond both 0 and −ν
 EMPTY = 1e-9  # a filling below this counts as this, since formulas divide by it

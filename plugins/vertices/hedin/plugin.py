@@ -8,13 +8,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from triqs_edf import DataWarning, EdfWarning, ImpuritySolution, InputError, Model, VertexPlugin
-from triqs_edf.base.linalg import Array
-from triqs_edf.contract.vertices.low_rank import LowRankVertex
-from triqs_edf.grids.fourier import chunks
+from triqs_edf.toolkit import Array, LowRankVertex, chunks
 
-from ...shared.one_band import require_one_band
-from ...shared.parquet import refuse_attraction
-from ...solvers.ipt import matched_weiss_field
+from ...shared.refusals import refuse_attraction, require_one_band
+from ...shared.weiss import matched_weiss_field
 from .equations import Channel, Impurity, Window, total
 
 STRONG_CHARGE = 0.45  # of U χ_c(0); it only decides on a warning (doc/accuracy.md)

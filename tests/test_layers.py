@@ -1,0 +1,90 @@
+"""The layers import only downwards, no modules form a circle, and the plugins see only what is public."""
+
+import ast
+from graphlib import TopologicalSorter
+from importlib import import_module
+from importlib.util import resolve_name
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+LAYERS = [  # from the bottom; those in one row do not import each other
+    ["errors"],
+    ["base"],
+    ["formats"],
+    ["model"],
+    ["grids", "measured", "lattices", "interactions"],
+    ["contract"],
+    ["results", "triqs_interface"],
+    ["analysis", "toolkit"],
+    ["loops"],
+    ["scans", "plots"],
+    ["command"],
+    ["__main__"],
+]
+HEIGHT = {name: height for height, row in enumerate(LAYERS) for name in row}
+
+
+def sources(folder, package):
+    """Each module's name, with its file."""
+    files = (ROOT / folder).rglob("*.py")
+    names = {".".join((package, *file.relative_to(ROOT / folder).with_suffix("").parts)): file for file in files}
+    return {name.removesuffix(".__init__"): file for name, file in names.items()}
+
+
+CORE, PLUGINS = sources("triqs_edf", "triqs_edf"), sources("plugins", "triqs_edf_plugins")
+MODULES = CORE | PLUGINS
+
+
+def imports(module, for_types=True):
+    """(module, name or None) for all that it imports from this project, also inside functions."""
+    file = MODULES[module]
+    package, nodes = module if file.stem == "__init__" else module.rpartition(".")[0], [ast.parse(file.read_text())]
+    while nodes:
+        node = nodes.pop()
+        if isinstance(node, ast.Import):
+            yield from ((alias.name, None) for alias in node.names if alias.name in MODULES)
+        elif isinstance(node, ast.ImportFrom):
+            source = resolve_name("." * node.level + (node.module or ""), package)
+            for alias in node.names if source in MODULES else ():
+                inner = f"{source}.{alias.name}"
+                yield (inner, None) if inner in MODULES else (source, alias.name)
+        elif for_types or not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
+            nodes += ast.iter_child_nodes(node)
+
+
+def test_a_layer_imports_only_from_those_below_it():
+    upwards = []
+    for module in CORE.keys() - {"triqs_edf"}:
+        layer = module.split(".")[1]
+        for source, name in imports(module):
+            other = [*source.split("."), None][1]
+            below = name == "__version__" if other is None else other == layer or HEIGHT[other] < HEIGHT[layer]
+            if source not in CORE or not below:
+                upwards.append(f"{module} imports {source}")
+    assert not upwards
+
+
+@pytest.mark.xfail(reason="Result.save and the archive import each other", strict=False)
+def test_no_modules_form_a_circle():
+    TopologicalSorter({module: {source for source, _ in imports(module, False)} for module in MODULES}).prepare()
+
+
+def test_plugins_import_only_public_names_and_their_shared_equations():
+    private = []
+    for module in PLUGINS:
+        for source, name in imports(module):
+            if source in PLUGINS:
+                allowed = source.split(".")[1] == "shared" or source.split(".")[:3] == module.split(".")[:3]
+            else:
+                public = source == "triqs_edf" or source.startswith("triqs_edf.toolkit")
+                allowed = public and (name is None or name in import_module(source).__all__)
+            if not allowed:
+                private.append(f"{module} imports {name} from {source}")
+    assert not private
+
+
+def test_the_toolkit_only_re_exports():
+    for module in (name for name in CORE if name.startswith("triqs_edf.toolkit")):
+        assert {name for _, name in imports(module)} == set(import_module(module).__all__)

@@ -1,0 +1,51 @@
+"""What a plugin needs beside the classes in `triqs_edf`: matrices, frequencies, diagrams, transforms and mixing.
+
+It only re-exports. The built-in plugins import nothing else of the framework. doc/plugins.md lists the names.
+"""
+
+from ..base.basis import Basis, adjoint, as_indices, hermitian
+from ..base.diagrams import bubble, exchange, pair_bubble
+from ..base.linalg import Array, components, dagger, inv, largest_eigenvalue, mul, one_plus, solve
+from ..base.mixing import Anderson, packed, unpacked
+from ..contract.impurity import frequency_weights, iterate_to_solution
+from ..contract.lattice_result import LatticeResult
+from ..contract.sizes import COMPLEX, Sizes
+from ..contract.vertices.low_rank import LowRankVertex
+from ..contract.vertices.tabulated import TabulatedVertex, two_particle_data
+from ..grids.fourier import chunks
+from ..grids.mesh import Mesh
+from ..grids.pairs import Pairs
+from ..model.interactions import Interaction
+
+__all__ = [
+    "COMPLEX",
+    "Anderson",
+    "Array",
+    "Basis",
+    "Interaction",
+    "LatticeResult",
+    "LowRankVertex",
+    "Mesh",
+    "Pairs",
+    "Sizes",
+    "TabulatedVertex",
+    "adjoint",
+    "as_indices",
+    "bubble",
+    "chunks",
+    "components",
+    "dagger",
+    "exchange",
+    "frequency_weights",
+    "hermitian",
+    "inv",
+    "iterate_to_solution",
+    "largest_eigenvalue",
+    "mul",
+    "one_plus",
+    "packed",
+    "pair_bubble",
+    "solve",
+    "two_particle_data",
+    "unpacked",
+]
