@@ -8,8 +8,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import expit
 
-from triqs_edf_plugins.solvers.ed.anderson import AndersonModel
-from triqs_edf_plugins.solvers.ed.bath import Bath
+from triqs_edf_plugins.shared.anderson.bath import Bath
+from triqs_edf_plugins.shared.anderson.model import AndersonModel
 
 N = np.array([-700, -3, -1, 0, 1, 12])
 M = np.array([-40, -1, 0, 1, 2])
@@ -64,7 +64,8 @@ class FockSpace:
         self.beta, self.gap = beta, energy - energy[:, None]
         self.p = np.exp(-beta * (energy - energy[0]))
         self.p /= self.p.sum()
-        self.c = vectors.conj().T @ c[:, : len(levels)] @ vectors
+        self.sites = vectors.conj().T @ c @ vectors
+        self.c = self.sites[:, : len(levels)]
         self.dagger = self.c.conj().swapaxes(-1, -2)
 
     def average(self, operator):
@@ -111,6 +112,24 @@ def test_everything_equals_brute_force(beta, parts):
         assert_allclose(chi, np.einsum("mcdba->mabcd", exact.bosonic(operator, operator, M)) / 2, atol=1e-8)
     pair = exact.c[0][:, None] @ exact.c[1]
     assert_allclose(model.chi_pp(M), exact.bosonic(pair, pair.conj().swapaxes(-1, -2), M), atol=1e-8)
+
+
+@pytest.mark.parametrize("parts", [random_model(3, 2, 1), model_with_hidden_symmetry()])
+def test_operators_on_the_bath_equal_brute_force(parts):
+    model, exact = AndersonModel(2.0, *parts), FockSpace(2.0, *parts)
+    matrices = normal(np.random.default_rng(0), 3, *model.one_body.shape)
+    (up, down), (up_dagger, down_dagger) = exact.sites, exact.sites.conj().swapaxes(-1, -2)
+
+    def bilinear(first, second):
+        return np.tensordot(matrices, first[:, None] @ second, 2)
+
+    charge = bilinear(up_dagger, up) + bilinear(down_dagger, down)
+    charge -= exact.average(charge)[:, None, None] * np.eye(len(exact.p))
+    spin = bilinear(up_dagger, up) - bilinear(down_dagger, down)
+    for channel, operators in [("c", charge / 2**0.5), ("s", spin / 2**0.5), ("pp", bilinear(up, down))]:
+        expected = exact.bosonic(operators[None], operators.conj().swapaxes(-1, -2)[None], M)[:, 0, :, 0]
+        assert_allclose(model.susceptibility(channel, matrices, M), expected, atol=1e-8)
+    assert_allclose(model.green(N), exact.green(N), atol=1e-9)
 
 
 def test_without_interaction_the_susceptibilities_are_the_bubbles():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from triqs_edf_plugins.solvers.ed.bath import Bath, fit_bath, fit_indices
+from triqs_edf_plugins.shared.anderson.bath import Bath, fit_bath, fit_indices
 
 BETA = 8.0
 N = fit_indices(BETA, 30)

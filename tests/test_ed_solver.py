@@ -10,8 +10,8 @@ from triqs_edf.base.basis import Basis
 from triqs_edf.base.diagrams import bubble, pair_bubble
 from triqs_edf.model.interactions import from_tensor, hubbard, kanamori
 from triqs_edf.model.lattices import bilayer, from_hoppings, square, two_orbital
-from triqs_edf_plugins.solvers.ed.anderson import AndersonModel
-from triqs_edf_plugins.solvers.ed.bath import Bath
+from triqs_edf_plugins.shared.anderson.bath import Bath
+from triqs_edf_plugins.shared.anderson.model import AndersonModel
 
 N = np.arange(-3, 40)
 

@@ -7,13 +7,11 @@ from dataclasses import replace
 from math import comb
 from typing import Any
 
-import numpy as np
-
 from triqs_edf import DataWarning, ImpurityProblem, ImpuritySolution, InputError, Model, Option, SolverPlugin
 from triqs_edf.toolkit import Array, Sizes
 
-from .anderson import AndersonModel, parity_frame
-from .bath import Bath, fit_bath, fit_indices
+from ...shared.anderson import Bath, finite_model, fitted_bath, stored_bath
+from ...shared.anderson.fitted import orbitals_mix
 
 _MOST_SITES = 8  # orbitals and bath together; each one more costs some thirty times as much
 
@@ -45,7 +43,9 @@ class ExactDiagonalisation(SolverPlugin):
     def solve(self, problem: ImpurityProblem) -> ImpuritySolution:
         size = len(problem.h_loc)
         self._check_size(size)
-        constant, dynamic, info = problem.team.on_root(lambda: self._solve(problem))
+        sites = self._sites_per_orbital(size, orbitals_mix(problem))
+        bath, error = fitted_bath(problem, sites, stored_bath(problem.state))
+        constant, dynamic, info = problem.team.on_root(lambda: self._solve(problem, bath, error))
         state = {name: info[name] for name in ("bath_energies", "bath_couplings")}
         poor = self._poor_fit(info["bath_fit_error"], len(info["bath_energies"]), size)
         return ImpuritySolution(problem, constant, dynamic, info=info, state=state, warnings=poor)
@@ -54,24 +54,18 @@ class ExactDiagonalisation(SolverPlugin):
         problem = solution.problem
         names = ["chi_c", "chi_s"] if self.measure_chi or "chi" in wanted else []
         names += ["chi_pp"] if self.measure_chi_pp or "chi_pp" in wanted else []
-        if not names:
+        bath = stored_bath(solution.state)
+        if not names or bath is None:
             return solution
 
         def on_the_same_bath() -> dict[str, Array]:
-            model, m, pairs = _model(problem, _bath(solution.state)), problem.basis.m, problem.h_loc.size
+            model, m, pairs = finite_model(problem, bath), problem.basis.m, problem.h_loc.size
             return {name: getattr(model, name)(m).reshape(-1, pairs, pairs) for name in names}
 
         return replace(solution, measured={**solution.measured, **problem.team.on_root(on_the_same_bath)})
 
-    def _solve(self, problem: ImpurityProblem) -> tuple[Array, Array, dict[str, Any]]:
-        basis = problem.basis
-        n = fit_indices(basis.beta, basis.cutoff)
-        delta = basis.fermion.evaluate(problem.hybridisation, n)
-        frame = parity_frame(_levels(problem), delta, problem.interaction.tensor)
-        sites = self._sites_per_orbital(delta.shape[1], mixed=frame is None)
-        previous = _bath(problem.state) if "bath_energies" in problem.state else None
-        bath, error = fit_bath(basis.beta, n, delta, sites, previous, frame)
-        model = _model(problem, bath)
+    def _solve(self, problem: ImpurityProblem, bath: Bath, error: float) -> tuple[Array, Array, dict[str, Any]]:
+        model = finite_model(problem, bath)
         info = {
             "bath_fit_error": error,
             "bath_energies": bath.energies,
@@ -79,7 +73,7 @@ class ExactDiagonalisation(SolverPlugin):
             "double_occupancy": model.double_occupancy,
             "interaction_energy": model.interaction_energy,
         }
-        return model.hartree_fock, model.sigma(basis.n), info
+        return model.hartree_fock, model.sigma(problem.basis.n), info
 
     def _sites_per_orbital(self, n_orbitals: int, mixed: bool = False) -> int:
         """Orbitals that mix in every basis lose a symmetry, which makes three sites each too slow."""
@@ -107,15 +101,3 @@ class ExactDiagonalisation(SolverPlugin):
             f"be off by as much. Raise {remedy}the temperature, or use 'cthyb'."
         )
         return (DataWarning(message),)
-
-
-def _levels(problem: ImpurityProblem) -> Array:
-    return problem.h_loc - problem.mu * np.eye(len(problem.h_loc))
-
-
-def _bath(state: dict[str, Any]) -> Bath:
-    return Bath(np.asarray(state["bath_energies"]), np.asarray(state["bath_couplings"]))
-
-
-def _model(problem: ImpurityProblem, bath: Bath) -> AndersonModel:
-    return AndersonModel(problem.basis.beta, _levels(problem), problem.interaction.tensor, bath)

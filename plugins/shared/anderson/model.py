@@ -10,6 +10,7 @@ from itertools import product
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg import block_diag
 
 from triqs_edf.toolkit import Array
 
@@ -30,10 +31,11 @@ class AndersonModel:
         self._beta, self._tensor, self._size = beta, tensor, len(levels)
         self._space = multiplets(self._size + bath.energies.size)
         self._frame = frame = _symmetry_frame(levels, bath)
+        self.one_body = np.block([[levels, bath.couplings], [bath.couplings.conj().T, np.diag(bath.energies)]])
+        self._site_frame = block_diag(frame, np.eye(bath.energies.size))
         self._pairs = list(product(range(self._size), repeat=2))
 
-        coupling = frame.conj().T @ bath.couplings
-        one_body = np.block([[frame.conj().T @ levels @ frame, coupling], [coupling.conj().T, np.diag(bath.energies)]])
+        one_body = self._site_frame.conj().T @ self.one_body @ self._site_frame
         self._interaction = self._sum(_in_frame(tensor, frame) / 2, self._space.two_body)
         hamiltonian = self._sum(one_body, self._space.hop) + self._interaction
         self._spectrum = Spectrum(hamiltonian, self._space.degeneracy, beta)
@@ -71,6 +73,37 @@ class AndersonModel:
         k = -self._spectrum.grid.transform(self._spectrum.correlation(c + q), omega)
         sigma = k[:, size:, size:] - k[:, size:, :size] @ np.linalg.solve(k[:, :size, :size], k[:, :size, size:])
         return self._frame @ sigma @ self._frame.conj().T
+
+    def site_green(self, n: ArrayLike) -> Array:
+        """G(iω_n) as [n, i, j] over all sites: the orbitals, then the bath."""
+        energy = 1j * np.pi * (2 * np.asarray(n) + 1) / self._beta
+        inverse = energy[:, None, None] * np.eye(len(self.one_body)) - self.one_body
+        inverse[:, : self._size, : self._size] -= self.hartree_fock + self.sigma(n)
+        return np.linalg.inv(inverse)
+
+    def green(self, n: ArrayLike) -> Array:
+        """G(iω_n) of the orbitals as [n, a, b], with the finite bath."""
+        return self.site_green(n)[:, : self._size, : self._size]
+
+    def susceptibility(self, channel: str, matrices: Array, m: ArrayLike) -> Array:
+        """X(iν_m) as [m, x, y], between the operators with the matrices A[x, i, j] over all sites.
+
+        "c" and "s": ½ ∫ dτ exp(iντ) <δO_x(τ) δO_y†>, with O = Σ A_ij (c†_i↑ c_j↑ ± c†_i↓ c_j↓).
+        "pp": ∫ dτ exp(iντ) <P_x(τ) P_y†>, with P = Σ A_ij c_i↑ c_j↓. A symmetric A is a singlet.
+        """
+        space, frame, m = self._space, self._site_frame, np.asarray(m)
+        matrices = (frame.T if channel == "pp" else frame.conj().T) @ matrices @ frame
+        tensors = {
+            "c": [space.charge_tensor],
+            "s": [space.spin_tensor],
+            "pp": [space.singlet_pair_tensor, space.triplet_pair_tensor],
+        }[channel]
+        in_time = sum(self._spectrum.correlation([self._sum(a, tensor) for a in matrices]) for tensor in tensors)
+        chi = self._spectrum.grid.transform(np.asarray(in_time), 2 * np.pi * m / self._beta)
+        if channel == "c":
+            mean = self._spectrum.average([self._sum(a, space.hop) for a in matrices])
+            chi[m == 0] -= self._beta * np.outer(mean, mean.conj()) / 2
+        return chi
 
     def chi_c(self, m: ArrayLike) -> Array:
         """½ ∫ dτ exp(iντ) <δn_cd(τ) δn_ba> as [m, a, b, c, d], with n_cd = Σ_s c†_cs c_ds."""

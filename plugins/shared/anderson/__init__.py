@@ -1,0 +1,7 @@
+"""The Anderson model with a few bath sites: the fit of its bath, and its exact solution."""
+
+from .bath import Bath
+from .fitted import finite_model, fitted_bath, stored_bath
+from .model import AndersonModel
+
+__all__ = ["AndersonModel", "Bath", "finite_model", "fitted_bath", "stored_bath"]

@@ -1,0 +1,46 @@
+"""From an impurity problem to the finite Anderson model that stands for it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from triqs_edf import ImpurityProblem
+from triqs_edf.toolkit import Array
+
+from .bath import Bath, fit_bath, fit_indices
+from .model import AndersonModel, parity_frame
+
+
+def fitted_bath(problem: ImpurityProblem, sites_per_orbital: int, previous: Bath | None = None) -> tuple[Bath, float]:
+    """The bath closest to the problem's Δ, the same on every rank, and the relative error of the fit."""
+    n, delta, frame = _to_fit(problem)
+    return problem.team.on_root(lambda: fit_bath(problem.basis.beta, n, delta, sites_per_orbital, previous, frame))
+
+
+def orbitals_mix(problem: ImpurityProblem) -> bool:
+    """Whether single electrons move between the orbitals in every basis, which makes the blocks of H larger."""
+    return _to_fit(problem)[2] is None
+
+
+def stored_bath(state: dict[str, Any]) -> Bath | None:
+    """The bath in the state of a solution, if its solver had one."""
+    if "bath_energies" not in state:
+        return None
+    return Bath(np.asarray(state["bath_energies"]), np.asarray(state["bath_couplings"]))
+
+
+def finite_model(problem: ImpurityProblem, bath: Bath) -> AndersonModel:
+    """The problem's impurity with this bath in place of Δ. Every rank calls it, and the methods of the model."""
+    return AndersonModel(problem.basis.beta, _levels(problem), problem.interaction.tensor, bath)
+
+
+def _to_fit(problem: ImpurityProblem) -> tuple[Array, Array, Array | None]:
+    n = fit_indices(problem.basis.beta, problem.basis.cutoff)
+    delta = problem.basis.fermion.evaluate(problem.hybridisation, n)
+    return n, delta, parity_frame(_levels(problem), delta, problem.interaction.tensor)
+
+
+def _levels(problem: ImpurityProblem) -> Array:
+    return problem.h_loc - problem.mu * np.eye(len(problem.h_loc))
