@@ -1,6 +1,6 @@
 """The exact two-particle Green's function of a small Anderson model, as a noise-free yardstick.
 
-It sums the Lehmann representation over all 24 orderings of the operators.
+It sums the Lehmann representation over all 24 orderings of the operators, and shares no code with `ed`.
 """
 
 from __future__ import annotations
@@ -8,19 +8,22 @@ from __future__ import annotations
 from collections.abc import Iterator, Set
 from dataclasses import replace
 from functools import reduce
-from itertools import permutations
+from itertools import permutations, product
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 import triqs_edf as edf
-from triqs_edf.base.linalg import Array
+from triqs_edf.toolkit import Array, dagger
 from triqs_edf_plugins.solvers.ed import ExactDiagonalisation
 
-Operator = dict[int, tuple[int, Array]]  # by the sector on its left: the sector on its right, and the block
+Operator = dict[int, list[tuple[int, Array]]]  # by the sector on its left: each sector on its right, with the block
+STATES_AT_ONCE = 32
 
 
 class EdWithVertex(ExactDiagonalisation):
-    """The solver `ed` for one band and a few bath sites, which also gives G2_iw_ph."""
+    """The solver `ed` for up to about six sites in all, which also gives G2_iw_ph."""
 
     provides = ExactDiagonalisation.provides | {"g2"}
     n_fermionic = edf.Option(16, "N of the box n, n′ = −N…N−1")
@@ -28,90 +31,129 @@ class EdWithVertex(ExactDiagonalisation):
 
     def measure(self, solution: edf.ImpuritySolution, wanted: Set[str]) -> edf.ImpuritySolution:
         solution = super().measure(solution, wanted)
-        energies, couplings = (np.ravel(solution.state[f"bath_{name}"]) for name in ("energies", "couplings"))
-        delta = 1 / (solution.basis.fermion.iw[:, None] - energies) @ np.abs(couplings) ** 2
-        problem = replace(solution.problem, hybridisation=delta[:, None, None])  # so that G and G2 share one bath
-        solution = replace(solution, problem=problem)
+        problem, energies, couplings = solution.problem, solution.info["bath_energies"], solution.info["bath_couplings"]
+        delta = couplings / (solution.basis.fermion.iw[:, None, None] - energies) @ dagger(couplings)
+        solution = replace(solution, problem=replace(problem, hybridisation=delta))  # G and G2 share one bath
         if "g2" not in wanted:
             return solution
-        levels = np.diag([problem.h_loc.real.item() - problem.mu, *energies])
-        levels[0, 1:] = levels[1:, 0] = np.abs(couplings)
-        model = Anderson(levels, problem.interaction.strength, problem.basis.beta)
+        on_site = problem.h_loc - problem.mu * np.eye(len(couplings))
+        levels = np.block([[on_site, couplings], [dagger(couplings), np.diag(energies)]])
+        model = Anderson(levels, problem.interaction.tensor, problem.basis.beta)
         return replace(solution, measured={**solution.measured, "g2": model.g2(self.n_fermionic, self.n_bosonic)})
 
 
 class Anderson:
-    """H = Σ levels_ij c†_iσ c_jσ + U n_0↑ n_0↓, diagonalised in each sector of N↑ and N↓."""
+    """H = Σ levels_ij c†_iσ c_jσ + ½ Σ U_abcd c†_aσ c†_bσ′ c_dσ′ c_cσ, with the impurity's orbitals first.
 
-    def __init__(self, levels: Array, u: float, beta: float) -> None:
-        sites, self.beta = len(levels), beta
-        lower, sign = np.array([[0.0, 1.0], [0.0, 0.0]]), np.diag([1.0, -1.0])
-        c = [reduce(np.kron, [sign] * i + [lower] + [np.eye(2)] * (2 * sites - 1 - i)) for i in range(2 * sites)]
-        number = np.array([np.diag(x.T @ x) for x in c])
-        hamiltonian = np.diag(u * number[0] * number[sites])
-        for (i, j), value in np.ndenumerate(np.kron(np.eye(2), levels)):
-            if value:
-                hamiltonian += value * c[i].T @ c[j]
+    `tensor` may be the number U of one orbital. States whose thermal weight is below `least_weight` are left out.
+    """
 
-        labels = (100 * number[:sites].sum(axis=0) + number[sites:].sum(axis=0)).astype(int)
-        self._states = {label: np.flatnonzero(labels == label) for label in np.unique(labels).tolist()}
-        solved = {label: np.linalg.eigh(hamiltonian[np.ix_(rows, rows)]) for label, rows in self._states.items()}
-        lowest = min(values[0] for values, _ in solved.values())
-        self.energy = {label: values - lowest for label, (values, _) in solved.items()}
-        self._vectors = {label: vectors for label, (_, vectors) in solved.items()}
-        self.partition = sum(np.exp(-beta * values).sum() for values in self.energy.values())
-        self.up = [self._blocks(c[0].T, -100), self._blocks(c[0], 100)]
-        self.down = [self._blocks(c[sites].T, -1), self._blocks(c[sites], 1)]
+    def __init__(self, levels: Array, tensor: Array | float, beta: float, least_weight: float = 1e-9) -> None:
+        tensor = np.reshape(tensor, np.shape(tensor) or (1, 1, 1, 1))
+        self.beta, self.size, self._least_weight = beta, len(tensor), least_weight
+        spins = _annihilators(len(levels))
+        hamiltonian = _hamiltonian(np.real_if_close(levels, 1e6), tensor, spins)
 
-    def _blocks(self, matrix: Array, shift: int) -> Operator:
-        states, vectors = self._states, self._vectors
-        return {
-            k: (k + shift, vectors[k].T @ matrix[np.ix_(states[k], states[k + shift])] @ vectors[k + shift])
-            for k in states
-            if k + shift in states
-        }
+        count, self._sector = connected_components(abs(hamiltonian) > 1e-11, directed=False)
+        self._states = [np.flatnonzero(self._sector == sector) for sector in range(count)]
+        solved = [np.linalg.eigh(hamiltonian[rows][:, rows].toarray()) for rows in self._states]
+        lowest = min(values[0] for values, _ in solved)
+        self.energy, self._vectors = [values - lowest for values, _ in solved], [vectors for _, vectors in solved]
+        self.partition = sum(np.exp(-beta * values).sum() for values in self.energy)
+        self._lower = [[self._blocks(c) for c in spin[: self.size]] for spin in spins]
+        self._raise = [[self._blocks(c.T.tocsr()) for c in spin[: self.size]] for spin in spins]
 
-    def g2(self, size: int, last: int) -> dict[str, Array]:
-        """⟨c†(ω) c(ω+ν) c†(ω′+ν) c(ω′)⟩ as [m, n, n′], in TRIQS's convention."""
-        m, n, n_prime = np.meshgrid(np.arange(last + 1), *[np.arange(-size, size)] * 2, indexing="ij")
-        odd = [-2 * n - 1, 2 * (n + m) + 1, -2 * (n_prime + m) - 1, 2 * n_prime + 1]  # frequencies in units of πT
-        blocks = {}
-        for name, operators in (("up_up", self.up + self.up), ("up_down", self.up + self.down)):
-            half = sum(
-                -np.linalg.det(np.eye(4)[list(order)])
-                * self._ordered([operators[i] for i in order], [odd[i] for i in order])
-                for order in permutations(range(4))
-            )
-            blocks[name] = np.concatenate([np.conj(half)[:0:-1, ::-1, ::-1], half])
+    def _blocks(self, matrix: sparse.csr_matrix) -> Operator:
+        blocks: Operator = {}
+        for left, right in np.unique(self._sector[np.array(matrix.nonzero())], axis=1).T:
+            block = matrix[self._states[left]][:, self._states[right]] @ self._vectors[right]
+            blocks.setdefault(left, []).append((right, dagger(self._vectors[left]) @ block))
         return blocks
 
-    def _ordered(self, operators: list[Operator], odd: list[Array]) -> Array:
-        """One ordering. The middle resolvent is bosonic, and degenerate levels give it a term of their own at 0."""
-        reach = max(np.abs(values).max() for values in odd)
-        z = 1j * np.pi / self.beta * np.arange(-reach, reach + 1, 2)[:, None]
-        even, where = np.unique(odd[0] + odd[1], return_inverse=True)
-        total = np.zeros((len(even), len(z), len(z)), complex)
-        for weight, gaps, (first, second, third, fourth) in self._loops(operators):
-            resolvents = 1 / (z + gaps[0]), 1 / (z + gaps[2])
-            left, right = weight * (resolvents[0] * first) @ second, (resolvents[1] * fourth) @ third.T
-            flat = np.abs(gaps[1]) < 1e-7
-            middle = np.where((even[:, None] == 0) & flat, np.inf, 1j * np.pi / self.beta * even[:, None] + gaps[1])
-            total += ((left / middle[:, None]).reshape(-1, len(flat)) @ right.T).reshape(total.shape)
-            if flat.any():
-                left_slope = weight * (resolvents[0] ** 2 * first) @ second[:, flat]
-                right_slope = (resolvents[1] ** 2 * fourth) @ third[flat].T
-                left, right = left[:, flat], right[:, flat]
-                total[even == 0] -= ((self.beta * left + left_slope) @ right.T + left @ right_slope.T) / 2
-        return total[where.reshape(odd[0].shape), (odd[0] + reach) // 2, (reach - odd[3]) // 2]
+    def g2(self, size: int, last: int) -> dict[str, Array]:
+        """⟨c†_i(ω) c_j(ω+ν) c†_k(ω′+ν) c_l(ω′)⟩ as [m, n, n′, i, j, k, l], in TRIQS's convention.
 
-    def _loops(self, operators: list[Operator]) -> Iterator[tuple[float, list[Array], list[Array]]]:
-        """For each thermal state: its weight, its energy less those of the three inner sectors, and the factors."""
-        for start, energies in self.energy.items():
-            sectors, blocks = [start], []
-            while len(blocks) < 4 and sectors[-1] in operators[len(blocks)]:
-                sector, block = operators[len(blocks)][sectors[-1]]
-                sectors, blocks = [*sectors, sector], [*blocks, block]
+        One orbital has no orbital axes.
+        """
+        m, n, n_prime = np.meshgrid(np.arange(last + 1), *[np.arange(-size, size)] * 2, indexing="ij")
+        odd = [-2 * n - 1, 2 * (n + m) + 1, -2 * (n_prime + m) - 1, 2 * n_prime + 1]  # frequencies in units of πT
+        halves = np.zeros((2, *m.shape, *(self.size,) * 4), complex)
+        for order in permutations(range(4)):
+            frequencies, sign = _Frequencies([odd[i] for i in order], self.beta), np.linalg.det(np.eye(4)[list(order)])
+            for spin, a, b, c, d in product(range(2), *[range(self.size)] * 4):
+                operators = self._raise[0][a], self._lower[0][b], self._raise[spin][c], self._lower[spin][d]
+                halves[spin, ..., a, b, c, d] -= sign * self._ordered([operators[i] for i in order], frequencies)
+        mirrored = np.einsum("smnpijkl->smpnlkji", halves[:, :0:-1, ::-1, ::-1].conj())
+        whole = np.concatenate([mirrored, halves], axis=1)
+        return dict(zip(("up_up", "up_down"), whole if self.size > 1 else whole[..., 0, 0, 0, 0], strict=True))
+
+    def _ordered(self, operators: list[Operator], frequencies: _Frequencies) -> Array:
+        """One ordering. The middle resolvent is bosonic, and degenerate levels give it a term of their own at 0."""
+        total = np.zeros(frequencies.shape, complex)
+        for weights, gaps, (first, second, third, fourth) in self._loops(operators):
+            early, late = 1 / (frequencies.first + gaps[0]), 1 / (frequencies.last + gaps[2])
+            first = weights[:, None] * first
+            left, right = _through(early * first, second), _through(late * fourth.T, third.T)
+            gap = gaps[1].ravel()
+            flat = np.abs(gap) < 1e-7
+            for middle, points, rows, columns, where in frequencies.groups:
+                denominator = middle + gap if middle else np.where(flat, np.inf, gap)
+                values = (left[rows] * (1 / denominator)) @ right[columns].T
+                if not middle and flat.any():
+                    left_slope = _through(early[rows] ** 2 * first, second)[:, flat]
+                    right_slope = _through(late[columns] ** 2 * fourth.T, third.T)[:, flat]
+                    ends = left[rows][:, flat], right[columns][:, flat]
+                    values -= ((self.beta * ends[0] + left_slope) @ ends[1].T + ends[0] @ right_slope.T) / 2
+                total[points] += values[where]
+        return total
+
+    def _loops(self, operators: list[Operator]) -> Iterator[tuple[Array, list[Array], list[Array]]]:
+        """For some thermal states: their weights, their energies less those of the inner sectors, and the factors."""
+        for start, energies in enumerate(self.energy):
             weights = np.exp(-self.beta * energies) / self.partition
-            for i in np.flatnonzero((weights > 1e-9) & (len(blocks) == 4)):
-                gaps = [energies[i] - self.energy[sector] for sector in sectors[1:4]]
-                yield weights[i], gaps, [blocks[0][i], blocks[1], blocks[2], blocks[3][:, i]]
+            paths: list[list[tuple[int, Array]]] = [[]] if weights[0] > self._least_weight else []
+            for operator in operators:
+                paths = [[*path, step] for path in paths for step in operator.get(path[-1][0] if path else start, [])]
+            for path in (path for path in paths if path[-1][0] == start):
+                thermal, blocks = np.flatnonzero(weights > self._least_weight), [block for _, block in path]
+                for some in np.array_split(thermal, 1 + len(thermal) // STATES_AT_ONCE):
+                    gaps = [energies[some, None] - self.energy[sector] for sector, _ in path[:3]]
+                    yield weights[some], gaps, [blocks[0][some], blocks[1], blocks[2], blocks[3][:, some]]
+
+
+class _Frequencies:
+    """The frequencies of the three resolvents in one ordering, grouped by that of the middle one."""
+
+    def __init__(self, odd: list[Array], beta: float) -> None:
+        unit, self.shape = 1j * np.pi / beta, odd[0].shape
+        first, last, even = odd[0] - odd[0].min(), odd[3].max() - odd[3], odd[0] + odd[1]
+        self.first = unit * np.arange(odd[0].min(), odd[0].max() + 1, 2)[:, None, None]
+        self.last = -unit * np.arange(odd[3].max(), odd[3].min() - 1, -2)[:, None, None]
+        self.groups = []
+        for value in np.unique(even):
+            points = np.nonzero(even == value)
+            rows, columns = first[points] // 2, last[points] // 2
+            spans = (slice(index.min(), index.max() + 1) for index in (rows, columns))
+            self.groups.append((unit * value, points, *spans, (rows - rows.min(), columns - columns.min())))
+
+
+def _through(vectors: Array, block: Array) -> Array:
+    """[frequency, thermal state, i] times the block [i, j], as [frequency, (thermal state, j)]."""
+    return (vectors.reshape(-1, len(block)) @ block).reshape(len(vectors), -1)
+
+
+def _annihilators(sites: int) -> list[list[sparse.csr_matrix]]:
+    """c[spin][site], by Jordan and Wigner."""
+    lower, sign, one = np.array([[0.0, 1.0], [0.0, 0.0]]), np.diag([1.0, -1.0]), np.eye(2)
+    factors = ([sign] * i + [lower] + [one] * (2 * sites - 1 - i) for i in range(2 * sites))
+    c = [reduce(lambda a, b: sparse.kron(sparse.csr_matrix(a), b, "csr"), each) for each in factors]
+    for operator in c:
+        operator.eliminate_zeros()
+    return [c[:sites], c[sites:]]
+
+
+def _hamiltonian(levels: Array, tensor: Array, spins: list[list[sparse.csr_matrix]]) -> sparse.csr_matrix:
+    hamiltonian = sum(value * c[i].T @ c[j] for (i, j), value in np.ndenumerate(levels) for c in spins)
+    for (a, b, c, d), (one, other) in product(np.argwhere(tensor), product(spins, repeat=2)):
+        hamiltonian = hamiltonian + tensor[a, b, c, d] / 2 * one[a].T @ other[b].T @ other[d] @ one[c]
+    return hamiltonian.tocsr()

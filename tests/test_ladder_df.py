@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from exact_impurity import EXACT, Anderson, EdWithVertex, extended, nonlocal_part
-from sample_models import hubbard, random_lattice, run, two_orbital
+from sample_models import hubbard, random_lattice, run
 
 import triqs_edf as edf
 from triqs_edf.contract.vertices.tabulated import two_particle_data
@@ -126,8 +126,6 @@ def test_a_function_at_another_temperature_is_refused(shared):
 
 
 def test_what_cannot_work_is_refused(exact):
-    with pytest.raises(edf.InputError, match="treats one band"):
-        run(two_orbital(), extension="ladder_df")
     with pytest.raises(edf.InputError, match="cannot use a vertex of the form 'tabulated'"):
         run(hubbard(), solver=EdWithVertex(), vertex="measured")
     with pytest.raises(edf.InputError, match="measured only up to n_fermionic = 12"):

@@ -1,6 +1,6 @@
 """Lattice functions on a box of Matsubara frequencies, for a ladder with a three-frequency vertex.
 
-A field is [n = −N…N−1, k] on the irreducible points. At ν_m ≥ 0 the ladder runs over n = −N…N−1−m,
+A field is [n = −N…N−1, k, a, b]. At ν_m ≥ 0 the ladder runs over n = −N…N−1−m,
 so that both ω and ω + ν lie in the box.
 """
 
@@ -19,34 +19,35 @@ class Box:
 
     def __init__(self, basis: Basis, mesh: Mesh, size: int) -> None:
         self.basis, self.mesh, self.n = basis, mesh, np.arange(-size, size)
-        self._axes = range(1, 1 + len(mesh.shape))
+        self._axes = tuple(range(1, 1 + len(mesh.shape)))
 
     def window(self, m: int) -> Array:
         """The fermionic indices of the ladder at ν_m."""
         return self.n[: len(self.n) - m]
 
     def from_nodes(self, x_wk: Array) -> Array:
-        """[ω > 0, k, 1, 1] on the nodes, carried to the box."""
-        return self.basis.fermion.evaluate(self.basis.fermion.complete(x_wk), self.n)[..., 0, 0]
+        """[ω > 0, k, a, b] on the nodes, carried to the box."""
+        return self.basis.fermion.evaluate(self.basis.fermion.complete(x_wk), self.n)
 
-    def to_space(self, x_k: Array) -> Array:
-        """X(R) = (1/N) Σ e^{−ik·R} X(k), on the whole mesh."""
-        return fftn(x_k[:, self.mesh.k.owner].reshape(-1, *self.mesh.shape), axes=self._axes, norm="forward")
+    def in_space(self, whole: Array) -> Array:
+        """X(R) = (1/N) Σ e^{−ik·R} X(k), from X on the whole mesh."""
+        return fftn(whole.reshape(len(whole), *self.mesh.shape, *whole.shape[-2:]), axes=self._axes, norm="forward")
 
-    def reflected(self, x_k: Array) -> Array:
+    def reflected(self, x_r: Array) -> Array:
         """X(−R)."""
-        return ifftn(x_k[:, self.mesh.k.owner].reshape(-1, *self.mesh.shape), axes=self._axes)
+        return np.roll(np.flip(x_r, self._axes), 1, self._axes)
 
     def from_space(self, x_r: Array) -> Array:
-        """The inverse of `to_space`."""
-        return ifftn(x_r, axes=self._axes, norm="forward").reshape(len(x_r), -1)[:, self.mesh.k.points]
+        """X(k) on the irreducible points."""
+        return self.mesh.reduced(ifftn(x_r, axes=self._axes, norm="forward"))
 
-    def bubble(self, reflected: Array, line_r: Array, m: int) -> Array:
-        """χ0(ω, ν_m, q) = −(T/N) Σ_k X(ω, k) X(ω+ν, k+q) as [q, ω], from X(−R) and X(R)."""
-        return -self.from_space(reflected[: len(self.n) - m] * line_r[m:]).T / self.basis.beta
+    def bubble(self, first_r: Array, second_r: Array, m: int) -> Array:
+        """χ0_ab,cd(ω, ν_m, q) = −(T/N) Σ_k A_ac(ω, k) B_db(ω+ν, k+q) as [q, ω, pair, pair], from A(R) and B(R)."""
+        product = pair_product(self.reflected(first_r[: len(self.n) - m]), second_r[m:])
+        return -self.from_space(product).swapaxes(0, 1) / self.basis.beta
 
     def fit_matrix(self) -> Array:
-        """The real matrix that takes (Re, Im) of Σ̃ on ω > 0 in the box to Σ̃ on the positive nodes, as complex.
+        """The matrix that takes (Σ̃ + Σ̃†)/2 and (Σ̃ − Σ̃†)/2i, on ω > 0 in the box, to Σ̃ on the positive nodes.
 
         A sum that stops at the box's edge, or has noise, is no sum of real poles, so it is fitted and not
         interpolated. Beyond the box the real part is continued as 1/ω², and the imaginary part as 1/ω³.
@@ -68,3 +69,9 @@ class Box:
         left, values, right = np.linalg.svd(weight * np.vstack([kernel(rows).real, kernel(rows).imag]), False)
         inverse = right.T * (values / (values**2 + (RIDGE * values[0]) ** 2)) @ left.T
         return kernel(nodes) @ inverse @ (weight * data)
+
+
+def pair_product(first: Array, second: Array) -> Array:
+    """A_ac B_db as a matrix over the pairs (ab),(cd)."""
+    product = first[..., :, None, :, None] * second.swapaxes(-1, -2)[..., None, :, None, :]
+    return product.reshape(*product.shape[:-4], first.shape[-1] ** 2, -1)

@@ -1,20 +1,24 @@
-"""The dual-fermion ladder with a three-frequency vertex (paper, appendix B), and its susceptibility."""
+"""The dual-fermion ladder with a three-frequency vertex (paper, appendix B).
+
+At one ν and q, F is a matrix over (ω, pair), held as [ω, pair, ω′, pair]; χ̃0 is diagonal in ω, [q, ω, pair, pair].
+"""
 
 from __future__ import annotations
 
 import numpy as np
 
 from triqs_edf import LatticeProblem, Vertex
-from triqs_edf.toolkit import Array, LatticeResult, TabulatedVertex, bubble, chunks, one_plus
+from triqs_edf.toolkit import Array, chunks, components, dagger, one_plus
 
-from ...shared.mesh_bubbles import WholeMeshBubbles
 from .box import Box
+
+NEGLIGIBLE = 1e-11  # of the largest element: pairs that nothing larger joins get ladders of their own
 
 
 class DenseLadder:
-    """Σ̃(k) = Σ_q [¼ V_c + ¾ V_s](ω, ω, q) G̃(k+q), with V = F χ̃0 (2F̃ − F) and F̃ = (1 + F χ̃0)⁻¹ F.
+    """Σ̃_ab(k) = Σ_q [¼ V_c + ¾ V_s]_ac,bd(ω, ω, q) G̃_cd(k+q), with V = F χ̃0 (2F̃ − F) and F̃ = (1 + F χ̃0)⁻¹ F.
 
-    These are matrices over ω and ω′, at each ν ≥ 0 and irreducible q. The ranks share out the ν.
+    These are matrices at each ν ≥ 0 and irreducible q. The ranks share out the ν.
     """
 
     def __init__(self, problem: LatticeProblem, vertex: Vertex, size: int, last: int) -> None:
@@ -22,90 +26,72 @@ class DenseLadder:
         self.box = Box(self.grid.basis, self.grid.mesh, size)
         self.fit = self.box.fit_matrix()
         self.own = range(team.rank, last + 1, team.size)
-        self.f = {m: {r: _matrix(vertex, r, self.box.window(m), m) for r in "cs"} for m in {0, *self.own}}
+        self.f = {m: {r: on_box(vertex, r, self.box.window(m), m) for r in "cs"} for m in {0, *self.own}}
 
     def bubble(self, g_dual: Array) -> tuple[Array, Array]:
         g_box = self.box.from_nodes(self.grid.gathered(g_dual))
-        self.line_r, self.reflected = self.box.to_space(g_box), self.box.reflected(g_box)
-        static = self.box.bubble(self.reflected, self.line_r, 0)[self.grid.spread.points]
+        self.line_r = self.box.in_space(self.grid.mesh.unfolded(g_box))
+        static = self.box.bubble(self.line_r, self.line_r, 0)[self.grid.spread.points]
         return _leading_eigenvalue(self.f[0]["s"], static), _leading_eigenvalue(self.f[0]["c"], static)
 
     def self_energy(self, scale: float) -> Array:
         box, sigma_r = self.box, np.zeros_like(self.line_r)
         for m in self.own:
-            chi0 = scale * box.bubble(self.reflected, self.line_r, m)
+            chi0 = scale * box.bubble(self.line_r, self.line_r, m)
             v = 0.25 * _interaction(self.f[m]["c"], chi0) + 0.75 * _interaction(self.f[m]["s"], chi0)
-            sigma_r[: len(v)] += box.reflected(v) * self.line_r[m:] * (1.0 if m else 0.5)
+            line = self.line_r[m:] * (1.0 if m else 0.5)
+            v_r = box.reflected(box.in_space(box.mesh.unfolded(v, order=2))).reshape(*line.shape, *line.shape[-2:])
+            sigma_r[: len(v)] += np.einsum("...acbd,...cd->...ab", v_r, line)
         from_positive = self.grid.team.sum(box.from_space(sigma_r))[:, self.grid.spread.points] / box.basis.beta
-        sigma = (from_positive + from_positive[::-1].conj())[len(box.n) // 2 :]  # ν < 0 is the mirror image
-        return (self.fit @ np.vstack([sigma.real, sigma.imag]))[..., None, None]
+        sigma = (from_positive + dagger(from_positive[::-1]))[len(box.n) // 2 :]  # ν < 0 is the mirror image
+        return np.tensordot(self.fit, np.concatenate([(sigma + dagger(sigma)) / 2, (sigma - dagger(sigma)) / 2j]), 1)
 
 
-def _matrix(vertex: Vertex, channel: str, n: Array, m: int) -> Array:
-    return vertex.slice(channel, n, n, m).reshape(len(n), len(n))
+def on_box(vertex: Vertex, channel: str, n: Array, m: int, n_prime: Array | None = None) -> Array:
+    """F as [ω, pair, ω′, pair]."""
+    f = vertex.slice(channel, n, n if n_prime is None else n_prime, m)
+    return f.reshape(*f.shape[:2], f.shape[2] ** 2, -1).swapaxes(1, 2)
+
+
+def coupled_pairs(f: Array, chi0: Array) -> list[Array]:
+    """The pairs that F touches, in groups that neither F nor χ̃0 joins."""
+    by_vertex, by_bubble = np.abs(f).max(axis=(0, 2)), np.abs(chi0).max(axis=(0, 1), initial=0.0)
+    joined = by_vertex >= NEGLIGIBLE * by_vertex.max()
+    touched = joined.any(axis=0)
+    labels = components((joined | (by_bubble > NEGLIGIBLE * by_bubble.max())) & touched & touched[:, None])
+    return [np.flatnonzero(labels == label) for label in np.unique(labels[touched])]
+
+
+def rungs(f: Array, chi0: Array) -> Array:
+    """F χ̃0 as [q, (ω, pair), (ω′, pair)]."""
+    size = f.shape[0] * f.shape[1]
+    if f.shape[1] == 1:
+        return f.reshape(size, size) * chi0.reshape(-1, 1, size)
+    return (f.reshape(size, *f.shape[2:]).swapaxes(0, 1) @ chi0).swapaxes(1, 2).reshape(-1, size, size)
 
 
 def _interaction(f: Array, chi0: Array) -> Array:
-    """V(ω, ω) as [ω, q], from χ̃0 [q, ω]."""
-    v = np.empty(chi0.shape, complex)
-    for q in chunks(len(chi0), f.size):
-        rung = f * chi0[q, None, :]
-        v[q] = np.einsum("qij,qji->qi", rung, 2 * np.linalg.solve(one_plus(rung.copy()), f[None]) - f)
-    return v.T
+    """V(ω, ω) as [ω, q, pair, pair]."""
+    v = np.zeros(chi0.shape, complex)
+    for pairs in coupled_pairs(f, chi0):
+        block, shape = f[:, pairs][..., pairs], (len(f), len(pairs))
+        matrix = block.reshape(1, np.prod(shape), -1)
+        for q in chunks(len(chi0), block.size):
+            rung = rungs(block, chi0[q, :, pairs[:, None], pairs])
+            rest = 2 * np.linalg.solve(one_plus(rung.copy()), matrix) - matrix
+            rows, columns = rung.reshape(len(rung), *shape, -1), rest.reshape(len(rung), -1, *shape)
+            v[q, :, pairs[:, None], pairs] = rows @ columns.swapaxes(1, 2)
+    return v.swapaxes(0, 1)
 
 
 def _leading_eigenvalue(f: Array, chi0: Array) -> Array:
-    """The largest eigenvalue of −F χ̃0 at ν = 0. Since ω → −ω conjugates that matrix, it has a real twin."""
-    values = np.empty(len(chi0))
-    for q in chunks(len(chi0), f.size):
-        rung = -f * chi0[q, None, :]
-        values[q] = np.linalg.eigvals(rung.real + rung.imag[..., ::-1]).real.max(axis=-1)
+    """The largest eigenvalue of −F χ̃0 at ν = 0."""
+    values = np.full(len(chi0), -np.inf)
+    for pairs in coupled_pairs(f, chi0):
+        block = f[:, pairs][..., pairs]
+        for q in chunks(len(chi0), block.size):
+            rung = -rungs(block, chi0[q, :, pairs[:, None], pairs])
+            if f.shape[1] == 1:  # for one band ω → −ω conjugates this matrix, so it has a real twin
+                rung = rung.real + rung.imag[..., ::-1]
+            values[q] = np.maximum(values[q], np.linalg.eigvals(rung).real.max(axis=-1))
     return values
-
-
-def dense_susceptibility(lattice: LatticeResult, vertex: Vertex, channel: str, wanted: Array, size: int) -> Array:
-    """χ_r = χ0[G, G] − Σ_ωω′ B(ω) F̃(ω, ω′) B(ω′) as [m, q], with B the bubble of G / (1 + Σ̃ g).
-
-    B falls only as 1/ω², so one more row and column stand for all ω outside the box.
-    """
-    box, mesh, basis = Box(lattice.basis, lattice.mesh, size), lattice.mesh, lattice.basis
-    g = lattice.impurity.green(box.n)[:, 0]
-    green, sigma = (mesh.reduced(x)[..., 0, 0] for x in (lattice.green(box.n), lattice.sigma(box.n)))
-    screening = 1 - (sigma - lattice.impurity.sigma(box.n)[:, 0]) * g
-    joining = green * screening
-    lines = [(box.reflected(x), box.to_space(x)) for x in (joining, screening * (joining - g))]
-    local = basis.boson.evaluate(bubble(basis, lattice.impurity.g, lattice.impurity.g), wanted)[:, 0, 0]
-    bare = lattice.impurity.problem.interaction.bare[channel].item()
-
-    on_nodes = lattice.on_nodes()[0]
-    chi = WholeMeshBubbles(lattice, wanted)(on_nodes, on_nodes)[..., 0, 0]
-    for row, m in enumerate(wanted):
-        inside = -(g[: len(g) - m] * g[m:])[:, 0] / basis.beta
-        outside = local[row] - inside.sum()
-        f = _matrix(vertex, channel, box.window(m), m)
-        if isinstance(vertex, TabulatedVertex):
-            edge, corner = _limits(f, inside, outside, bare)
-        else:
-            edge, corner = _far_values(vertex, channel, box.window(m), m)
-        f = np.block([[f, edge[0][:, None]], [edge[1], corner]])
-        ends, chi0 = (np.pad(box.bubble(*line, m), ((0, 0), (0, 1))) for line in lines)
-        ends[:, -1] = outside
-        correction = np.empty(len(ends), complex)
-        for q in chunks(len(ends), f.size):
-            solved = np.linalg.solve(one_plus(f * chi0[q, None, :]), f @ ends[q, :, None])
-            correction[q] = (ends[q] * solved[..., 0]).sum(axis=-1)
-        chi[row] -= correction[mesh.k.owner]
-    return chi
-
-
-def _limits(f: Array, inside: Array, outside: complex, bare: complex) -> tuple[list[Array], complex]:
-    """F(ω, ∞) = F(∞, ω) = Λ (1 − Σ_ω′ F χ0) and F(∞, ∞) = Λ (1 − Λ χ) of an exact vertex, with χ0 split at the box."""
-    edge = bare * (1 - f @ inside) / (1 + bare * outside)
-    return [edge, edge], bare * (1 - edge @ inside) / (1 + bare * outside)
-
-
-def _far_values(vertex: Vertex, channel: str, n: Array, m: int) -> tuple[list[Array], complex]:
-    """F(ω, far), F(far, ω) and F(far, far), for a vertex that is known everywhere."""
-    near, far = (np.array([factor * n[0], -1 - m - factor * n[0]]) for factor in (2, 3))
-    f = vertex.slice(channel, np.append(n, near), np.concatenate([n, near, far]), m)[..., 0, 0, 0, 0]
-    return [f[:-2, -4:-2].mean(axis=1), f[-2:, :-4].mean(axis=0)], f[-2:, -2:].mean()

@@ -1,4 +1,4 @@
-"""Ladder dual fermion with a three-frequency vertex (paper, appendix B), for one band."""
+"""Ladder dual fermion with a three-frequency vertex (paper, appendix B)."""
 
 from __future__ import annotations
 
@@ -19,35 +19,38 @@ from triqs_edf import (
     SeparableVertex,
     Vertex,
 )
-from triqs_edf.toolkit import COMPLEX, Array, LatticeResult, LowRankVertex, Sizes, TabulatedVertex, as_indices
+from triqs_edf.toolkit import COMPLEX, Array, LatticeResult, LowRankVertex, Sizes, TabulatedVertex, as_indices, dagger
 
 from ...shared.dual_loop import loop_memory, solve_dual
-from ...shared.refusals import refuse_attraction, require_one_band
-from .equations import DenseLadder, dense_susceptibility
+from ...shared.refusals import refuse_attraction
+from .equations import DenseLadder
+from .susceptibility import dense_susceptibility
 
-LARGEST_DEFAULT = 48  # of n_fermionic: the cost grows as its fourth power
+LARGEST_DEFAULT = 48  # of n_fermionic times the number of orbitals: the cost grows as its fourth power
 
 
 class LadderDf(ExtensionPlugin):
-    """Conventional ladder dual fermion for one band, with any vertex on a box of three frequencies."""
+    """Conventional ladder dual fermion, with any vertex on a box of three frequencies."""
 
     n_fermionic = Option[int | None](
-        None, "N of the box n, n′ = −N…N−1; by default as measured, or from the cutoff up to 48", type=int, minimum=2
+        None,
+        "N of the box n, n′ = −N…N−1; by default as measured, or from the cutoff up to 48 / orbitals",
+        type=int,
+        minimum=2,
     )
     n_bosonic = Option[int | None](None, "M of the box m = −M…M; by default as measured, or N", type=int, minimum=0)
     crossed = Option(True, "False keeps only the part of an S2F, IPT+parquet or hedin vertex that `edf` uses")
 
     def check(self, model: Model) -> None:
-        require_one_band(model, self.label(), "extension='edf'")
         refuse_attraction(model, self.label())
 
     def memory(self, sizes: Sizes) -> float:
-        size = 2 * (self.n_fermionic or LARGEST_DEFAULT)
+        size = 2 * (self.n_fermionic or _largest_default(sizes.orbitals))
         slices = 2 * ceil((1 + (self.n_bosonic or size // 2)) / sizes.ranks) + 2
-        return loop_memory(sizes) + COMPLEX * size * (6 * sizes.points + slices * size)
+        return loop_memory(sizes) + COMPLEX * size * sizes.orbitals**4 * (6 * sizes.points + slices * size)
 
     def solve(self, problem: LatticeProblem) -> LatticeSolution:
-        basis, (size, last) = problem.grid.basis, self._box(problem.vertex)
+        basis, (size, last) = problem.grid.basis, self._box(problem.vertex, problem.grid.n_orbitals)
         ladder = DenseLadder(problem, self._kept(problem.vertex), size, last)
         solution = solve_dual(problem, ladder)
         found = solution.warnings
@@ -62,14 +65,15 @@ class LadderDf(ExtensionPlugin):
 
     def susceptibility(self, lattice: LatticeResult, channel: str, m: ArrayLike) -> Array:
         assert lattice.vertex is not None
-        wanted, (size, last) = as_indices(m), self._box(lattice.vertex)
+        wanted, orbitals = as_indices(m), len(lattice.impurity.sigma_constant)
+        size, last = self._box(lattice.vertex, orbitals)
         if np.abs(wanted).max(initial=0) > last:
             raise InputError(f"The {self.label()} has χ only within its box, m = −{last}…{last}; see n_bosonic.")
         chi = dense_susceptibility(lattice, self._kept(lattice.vertex), channel, np.abs(wanted), size)
-        chi = np.where(wanted[:, None] < 0, chi.conj(), chi)
-        return chi.reshape(len(wanted), *lattice.n_k, 1, 1, 1, 1)
+        chi = np.where(wanted[:, None, None, None] < 0, dagger(chi), chi)
+        return chi.reshape(len(wanted), *lattice.n_k, *(orbitals,) * 4)
 
-    def _box(self, vertex: Vertex) -> tuple[int, int]:
+    def _box(self, vertex: Vertex, n_orbitals: int) -> tuple[int, int]:
         """N and M."""
         if isinstance(vertex, TabulatedVertex):
             size, last = vertex.box
@@ -78,7 +82,7 @@ class LadderDf(ExtensionPlugin):
             size = self.n_fermionic or size
         else:
             whole = ceil(vertex.basis.beta * vertex.basis.cutoff / (2 * np.pi))
-            size = self.n_fermionic or min(max(whole, 12), LARGEST_DEFAULT)
+            size = self.n_fermionic or min(max(whole, 12), _largest_default(n_orbitals))
             last = size
         return size, min(last if self.n_bosonic is None else self.n_bosonic, 2 * size - 1)
 
@@ -92,6 +96,10 @@ class LadderDf(ExtensionPlugin):
         raise InputError(f"crossed=False needs a vertex that `edf` can use, not one of the form {vertex.form!r}.")
 
 
+def _largest_default(n_orbitals: int) -> int:
+    return max(LARGEST_DEFAULT // n_orbitals, 12)
+
+
 @dataclass(frozen=True, eq=False)
 class _OwnChannel(Vertex):
     """C1(ω) C2(ω+ν) γ_r(ν) C3(ω′) C4(ω′+ν): a separable vertex without its crossed channels."""
@@ -101,5 +109,5 @@ class _OwnChannel(Vertex):
     def evaluate(self, channel: str, n: Array, n_prime: Array, m: int) -> Array:
         leg = self.whole.leg
         gamma = self.whole.bare[channel] + self.basis.boson.evaluate(self.whole.phi[channel], [m])
-        values = gamma.item() * np.outer(leg(1, n) * leg(2, n + m), leg(3, n_prime) * leg(4, n_prime + m))
-        return values.reshape(*values.shape, 1, 1, 1, 1)
+        legs = leg(1, n), leg(2, n + m), leg(3, n_prime), leg(4, n_prime + m)
+        return np.einsum("ijkl,nai,njb,pkc,pdl->npabcd", gamma.reshape(legs[0].shape[1:] * 2), *legs, optimize=True)
