@@ -1,3 +1,4 @@
+import gzip
 import itertools
 
 import numpy as np
@@ -5,6 +6,7 @@ import pytest
 
 from triqs_edf.errors import InputError
 from triqs_edf.formats.wannier90 import read_hoppings
+from triqs_edf.lattices import from_hoppings
 
 CHAIN = """ written by a test
  2
@@ -149,3 +151,36 @@ def test_public_files_agree_with_a_plain_sum_over_their_rows(shared, name):
     k = np.array([0.13, 0.29, -0.41])
     terms = np.exp(2j * np.pi * rows[..., :3] @ k) * (rows[..., 5] + 1j * rows[..., 6])
     np.testing.assert_allclose(hamiltonian(read_hoppings(path), k), terms.T @ (1 / weights), atol=1e-5)
+
+
+@pytest.mark.parametrize("level", [-1234.5, 12345.5])
+def test_fixed_columns_that_touch(tmp_path, level):
+    rows = [(0, 1, 1, level, 0), (0, 2, 1, level, level), (0, 1, 2, level, -level), (0, 2, 2, 1, 0)]
+    if level > 0:  # −12345.5 would not fit its column
+        rows[1:3] = [(0, 2, 1, level, 0), (0, 1, 2, level, 0)]
+    text = "".join(f"{r:5}{0:5}{0:5}{m:5}{n:5}{re:12.6f}{im:12.6f}\n" for r, m, n, re, im in rows)
+    expected = np.array([complex(*row[3:]) for row in rows]).reshape(2, 2).T
+    assert_same(read(tmp_path, "deep levels\n2\n1\n1\n" + text), {(0, 0, 0): expected})
+
+
+def test_a_level_that_is_not_real_is_called_that(tmp_path):
+    with pytest.raises(InputError, match="line 12: the level of orbital 2 is not real: its imaginary part is 3e-06"):
+        read(tmp_path, CHAIN.replace("11.000000  0.000000", "11.000000  0.000003"))
+    with pytest.raises(InputError, match=r"level \[1, 1\] of H\(R = 0\) is not real"):
+        from_hoppings({(0, 0): np.diag([1, 2 + 0.1j])})
+
+
+@pytest.mark.parametrize(
+    ("content", "kind"),
+    [
+        ("! SrVO3\nnum_bands = 3\nNum_Wann = 3\n", r"input file of Wannier90 \(\.win\)"),
+        ("written today\n3.8 0.0 0.0\n0.0 3.8 0.0\n0.0 0.0 3.8\n1\n1\n1\n\n0 0 0\n1 1 0.5 0.0\n", r"_tb\.dat"),
+        ("2 1 1\n0.0 0.0 0.0\n-2.0 0.0\n0.5 0.0 0.0\n2.0 0.0\n", r"\.hk"),
+        (b"\x89HDF\r\n\x1a\n" + bytes(100), "an HDF5 file"),
+        (gzip.compress(CHAIN.encode()), "gzip"),
+    ],
+    ids=["win", "tb", "hk", "hdf5", "gzip"],
+)
+def test_another_kind_of_file_is_named_for_what_it_is(tmp_path, content, kind):
+    with pytest.raises(InputError, match=r"is not an _hr\.dat file: it is .*" + kind):
+        read(tmp_path, content)

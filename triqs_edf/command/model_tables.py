@@ -21,7 +21,7 @@ _BUILT_IN: dict[str, Callable[..., lattices.Lattice]] = {
 }
 LATTICE_KEYS = {kind: tuple(signature(make).parameters) for kind, make in _BUILT_IN.items()} | {
     "hoppings": ("hoppings", "units", "energy_unit"),
-    "wannier90": ("file", "units"),
+    "wannier90": ("file", "units", "spinors"),
 }
 INTERACTION_KEYS = {
     "hubbard": ("U",),
@@ -42,7 +42,8 @@ def lattice_from(table: Table) -> lattices.Lattice:
         return _BUILT_IN[kind](**table.only(LATTICE_KEYS[kind]))
     units = numbers("units", table.values["units"], real=True) if "units" in table.values else None
     if kind == "wannier90":
-        return lattices.from_wannier90(table.path("file"), units=units)
+        spinors = table.flag("spinors") if "spinors" in table.values else None
+        return lattices.from_wannier90(table.path("file"), units=units, spinors=spinors)
     unit = table.text("energy_unit", "t")
     unit = {"ev": "eV", "t": "t"}.get(unit.lower(), unit)
     return lattices.from_hoppings(_hoppings(table), units=units, energy_unit=unit)

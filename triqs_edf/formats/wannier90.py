@@ -12,6 +12,7 @@ import numpy as np
 
 from ..base.text import read_text
 from ..errors import InputError
+from . import foreign
 
 Vector = tuple[int, int, int]
 Element = tuple[Vector, int, int]  # R, m, n; the orbitals count from 1, as in the file
@@ -20,6 +21,7 @@ Table = dict[Element, tuple[complex, int]]  # the value, and the line that it ca
 # Wannier90 prints six decimals, so H(R) and H(−R)† may differ in the last one.
 _HERMITICITY_TOLERANCE = 5e-6
 _SPELLINGS = str.maketrans({",": " ", "−": "-"})
+_COLUMNS = re.compile("(.{5})" * 5 + "(.{12})" * 2)  # Fortran's (5I5, 2F12.6)
 
 
 def read_hoppings(path: str | os.PathLike[str]) -> dict[Vector, np.ndarray]:
@@ -28,13 +30,27 @@ def read_hoppings(path: str | os.PathLike[str]) -> dict[Vector, np.ndarray]:
     H(k) = Σ_R exp(i k·R) H(R) holds with no further factor: the degeneracy weights are divided out,
     and each element is shared among the vectors R + T of `seed_wsvec.dat` if that file lies beside it.
     """
-    source = _Source(Path(path))
-    size, table = _read_elements(source)
+    path = Path(path)
+    if kind := foreign.by_signature(path):
+        raise _foreign(path, kind)
+    source = _Source(path)
+    try:
+        size, table = _read_elements(source)
+    except InputError:
+        if kind := foreign.by_appearance(path):
+            raise _foreign(path, kind) from None
+        raise
     _check_hermitian(table, source)
     shifts = source.path.with_name(re.sub(r"_hr(?=\.\w+$|$)", "_wsvec", source.path.name))
     if shifts != source.path and shifts.exists():
         table = _apply_shifts(table, _Source(shifts))
     return _matrices(size, table)
+
+
+def _foreign(path: Path, kind: str) -> InputError:
+    return InputError(
+        f"{path} is not an _hr.dat file: it is {kind}. Wannier90 writes seed_hr.dat with write_hr = .true."
+    )
 
 
 class _Source:
@@ -107,6 +123,8 @@ def _read_weights(source: _Source, count: int) -> list[int]:
 def _read_element(source: _Source, size: int, position: str) -> tuple[Element, complex]:
     what = "the seven columns R1 R2 R3 m n Re(H) Im(H)"
     words = source.row(position)
+    if len(words) < 7:
+        words = _parted(source.lines[source.line - 1], words)
     r1, r2, r3, m, n = source.integers(words[:-2], 5, what)
     try:
         real, imaginary = (float(word.lower().replace("d", "e")) for word in words[5:])
@@ -117,6 +135,13 @@ def _read_element(source: _Source, size: int, position: str) -> tuple[Element, c
     if not (1 <= m <= size and 1 <= n <= size):
         raise source.unexpected(f"orbital indices from 1 to {size}")
     return ((r1, r2, r3), m, n), complex(real, imaginary)
+
+
+def _parted(line: str, words: list[str]) -> list[str]:
+    """The words of a row whose fixed columns touch, as they do from −1000 eV or 10000 eV on."""
+    if (columns := _COLUMNS.fullmatch(line.rstrip())) and all(len(text.split()) == 1 for text in columns.groups()):
+        return [text.strip() for text in columns.groups()]
+    return re.sub(r"(?<=\d)-(?=\d+\.)", " -", " ".join(words)).split()
 
 
 def _read_elements(source: _Source) -> tuple[int, Table]:
@@ -179,6 +204,9 @@ def _check_hermitian(table: Table, source: _Source) -> None:
     for element, (value, line) in table.items():
         other, other_line = table.get(_partner(element), (0j, 0))
         if abs(value - other.conjugate()) > _HERMITICITY_TOLERANCE:
+            if element == _partner(element):
+                level = f"the level of orbital {element[1]} is not real: its imaginary part is {value.imag:.3g}"
+                raise source.error(level, line)
             found = f"is {other:.6f} (line {other_line})" if other_line else "is missing"
             raise source.error(
                 f"H is not Hermitian: divided by its weight, {_name(element)} is {value:.6f}, "

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -71,6 +72,8 @@ def from_hoppings(
         opposite = tuple(-i for i in vector)
         partner = dagger(table.get(opposite, zero))
         if np.abs(matrix - partner).max() > 1e-10 * scale:
+            if vector == opposite:
+                raise InputError(f"The Hamiltonian is not Hermitian: {_onsite_fault(matrix)}.")
             fault = f"is not the conjugate transpose of H{opposite}" if opposite in table else f"has no H{opposite}"
             raise InputError(f"The Hamiltonian is not Hermitian: H{vector} {fault}.")
         if matrix.any():
@@ -78,6 +81,13 @@ def from_hoppings(
     vectors = sorted(hermitian)
     matrices = np.array([hermitian[vector] for vector in vectors])
     return Lattice(np.array(vectors), matrices, _units(units, dimension), str(energy_unit))
+
+
+def _onsite_fault(matrix: Array) -> str:
+    a, b = np.unravel_index(np.abs(matrix - dagger(matrix)).argmax(), matrix.shape)
+    if a == b:
+        return f"the level [{a}, {a}] of H(R = 0) is not real: its imaginary part is {matrix[a, a].imag:.3g}"
+    return f"the elements [{a}, {b}] and [{b}, {a}] of H(R = 0) are not each other's conjugate"
 
 
 def _table(hoppings: Mapping[tuple[int, ...], ArrayLike]) -> dict[tuple[int, ...], Array]:
@@ -139,11 +149,17 @@ def bilayer(t: float = 1.0, t_perp: float = 1.0) -> Lattice:
     return _planar(t, 0.0, 0.0, real("t_perp", t_perp) * np.array([[0.0, 1.0], [1.0, 0.0]]))
 
 
-def from_wannier90(path: str | os.PathLike[str], *, units: ArrayLike | None = None) -> Lattice:
-    """The lattice of a Wannier90 `_hr.dat` file, in eV. With no hopping along the third axis it is 2D."""
+def from_wannier90(
+    path: str | os.PathLike[str], *, units: ArrayLike | None = None, spinors: bool | None = None
+) -> Lattice:
+    """The lattice of a Wannier90 `_hr.dat` file, in eV. With no hopping along the third axis it is 2D.
+
+    A file that seems to list both spins is refused, unless `spinors` says whether it does.
+    """
+    from ..formats.spinors import one_spin
     from ..formats.wannier90 import read_hoppings
 
-    table: dict[Any, Array] = dict(read_hoppings(path))
+    table = one_spin(read_hoppings(path), Path(path), spinors)
     if not any(vector[2] and matrix.any() for vector, matrix in table.items()):
         table = {vector[:2]: matrix for vector, matrix in table.items() if not vector[2]}
     return from_hoppings(table, units=units, energy_unit="eV")

@@ -1,0 +1,89 @@
+"""Recognise a Hamiltonian that lists both spins, which would pass for twice as many orbitals."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..base.linalg import Array
+from ..base.text import read_text
+from ..errors import InputError
+
+# Wannier functions are localised numerically, so the two spins agree only to this fraction of the bandwidth.
+PAIRED = 1e-3
+_GENERAL_K = np.array([[0.37, 1.13, 2.41], [2.03, -0.71, 0.59], [-1.31, 2.77, -1.87]])
+_TIME_REVERSAL_K = np.pi * np.array(list(itertools.product((0, 1), repeat=3)))
+
+
+def one_spin(hoppings: Mapping[Any, Array], path: Path, spinors: bool | None) -> dict[Any, Array]:
+    """The hoppings {R: H(R)} that were read from `path`, for one spin.
+
+    `spinors` says whether the file lists both spins. With None, a file that seems to is refused.
+    """
+    if spinors is not None and not isinstance(spinors, bool | np.bool_):
+        raise InputError(f"spinors must be true or false; got {spinors!r}.")
+    vectors, matrices = np.array(list(hoppings)), np.array(list(hoppings.values()))
+    if spinors:
+        return dict(zip(hoppings, _spin_block(vectors, matrices, path), strict=True))
+    if spinors is None and (evidence := _evidence(vectors, matrices, path)):
+        raise InputError(
+            f"{path} seems to hold spinors: {evidence}. Its {matrices.shape[1]} Wannier functions would be taken "
+            "for as many orbitals, each with two spins. If they are spinors without spin-orbit coupling, set "
+            "spinors=True, and one spin is kept. If they are distinct orbitals, set spinors=False. "
+            "(In a job file: spinors = true or false in [lattice].) Spin-orbit coupling is not supported."
+        )
+    return dict(hoppings)
+
+
+def _evidence(vectors: Array, matrices: Array, path: Path) -> str | None:
+    """Why the file seems to hold spinors. The input of Wannier90 decides, where it lies beside the file."""
+    win = path.with_name(re.sub(r"(_hr|_tb)?(\.\w+)?$", "", path.name, count=1) + ".win")
+    if win.is_file():
+        text = re.sub("[!#].*", "", read_text(win, "the Wannier90 input")).lower()
+        return f"{win.name} sets spinors" if re.search(r"^\s*spinors\b[\s=:]*\.?t", text, re.MULTILINE) else None
+    if matrices.shape[1] % 2:
+        return None
+    tolerance = _tolerance(vectors, matrices)
+
+    def paired(k: Array) -> bool:
+        bands = _bands(vectors, matrices, k)
+        return bool((bands[:, 1::2] - bands[:, ::2]).max() <= tolerance)
+
+    if not paired(_TIME_REVERSAL_K):
+        return None
+    if paired(_GENERAL_K):
+        return "every band is doubly degenerate"
+    if np.abs(matrices.imag).max() > tolerance:  # without inversion, spin-orbit coupling splits the pairs elsewhere
+        return "it is complex, and its bands form Kramers pairs at all k = −k"
+    return None
+
+
+def _spin_block(vectors: Array, matrices: Array, path: Path) -> Array:
+    """H(R) of one spin. The spins alternate, or the second follows the whole of the first."""
+    size = matrices.shape[1]
+    if size % 2:
+        raise InputError(f"{path} cannot hold spinors: its number of Wannier functions, {size}, is odd.")
+    misfits = []
+    for up, down in ((slice(0, None, 2), slice(1, None, 2)), (slice(size // 2), slice(size // 2, None))):
+        splitting, mixing = matrices[:, up, up] - matrices[:, down, down], matrices[:, up, down]
+        misfits.append(max(np.abs(splitting).max(), np.abs(mixing).max()))
+        if misfits[-1] <= _tolerance(vectors, matrices):
+            return (matrices[:, up, up] + matrices[:, down, down]) / 2
+    raise InputError(
+        f"The two spins of {path} are mixed or differ, by {min(misfits):.2g}, as with spin-orbit coupling or "
+        "magnetic order. The method needs SU(2) symmetry: use a calculation without either."
+    )
+
+
+def _bands(vectors: Array, matrices: Array, k: Array) -> Array:
+    return np.linalg.eigvalsh(np.tensordot(np.exp(1j * k[:, : vectors.shape[1]] @ vectors.T), matrices, 1))
+
+
+def _tolerance(vectors: Array, matrices: Array) -> float:
+    bands = _bands(vectors, matrices, np.vstack([_GENERAL_K, _TIME_REVERSAL_K]))
+    return PAIRED * float(np.ptp(bands, axis=0).max()) + 5e-6
