@@ -14,6 +14,8 @@ from .momentum import KPath, sigma_at
 if TYPE_CHECKING:
     from ..results.result import Result
 
+GIVEN = "given"  # what `extend` records as the solver
+
 
 class Energy(NamedTuple):
     """Per cell, both spins, without −μN. `kinetic` is all of H(k), with its local levels."""
@@ -67,4 +69,15 @@ def _contractions(result: Result) -> tuple[Array, Array]:
         green, sigma = (f([n]).reshape(h_k.shape) for f in (lattice.green, lattice.sigma))
         sums.append([np.tensordot(x, green, ((0, 2), (0, 1))) / len(h_k) for x in (h_k, sigma)])
     band, interaction = fermion.total(np.array(sums))
-    return band, interaction
+    return band, interaction - _static_shift(result) @ lattice.density_matrix
+
+
+def _static_shift(result: Result) -> Array:
+    """What Σ(∞) holds besides Hartree-Fock, such as a double counting. It is no part of the interaction energy.
+
+    Only a self-energy from elsewhere can have one.
+    """
+    impurity = result.impurity
+    if result.input["solver"]["name"] != GIVEN:
+        return np.zeros_like(impurity.sigma_constant)
+    return impurity.sigma_constant - impurity.problem.interaction.hartree_fock(impurity.density_matrix)

@@ -14,7 +14,7 @@ from ..errors import DataWarning, EdfWarning, InputError
 from ..grids.grid import Grid
 from ..measured import checks
 from ..measured.fit import Fit, Moments, fit_causal
-from ..measured.moments import moments_from_density, tail_doubts, with_pasted_tail
+from ..measured.moments import moments_from_density, tail_doubts, with_matrix_square, with_pasted_tail
 from ..measured.poles import Poles
 from ..measured.samples import Samples
 from ..measured.susceptibility import fit_susceptibility
@@ -46,7 +46,9 @@ class GivenData:
         def tail(sigma: Poles) -> Moments:
             density_matrix = grid.basis.fermion.total(embedded(sigma).guessed_green)
             estimate = moments_from_density(self.model.interaction, density_matrix)
-            return self.moments or with_pasted_tail(self.model.interaction, estimate, self.sigma)
+            if self.moments is not None:
+                return with_matrix_square(self.moments, estimate)
+            return with_pasted_tail(self.model.interaction, estimate, self.sigma)
 
         fit = grid.team.broadcast(self._fit(grid, self.sigma, tail))
         if not self.average_spins:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -39,7 +40,24 @@ def with_pasted_tail(interaction: Interaction, estimate: Moments, sigma: Samples
     pasted = np.abs(first - first[-1]).max() < 1e-10 * np.abs(first).max() and np.trace(first[-1]).real > 0
     if not pasted or _is_hubbard(interaction):
         return estimate
-    return measured_moments(interaction, estimate.constant, first[-1])
+    return with_matrix_square(measured_moments(interaction, estimate.constant, first[-1]), estimate)
+
+
+def with_matrix_square(given: Moments, estimate: Moments) -> Moments:
+    """Mend a Σ_1 = ⟨{[H, [H, c]], c†}⟩ − Σ_0² in which Σ_0 was squared element by element, as cthyb does.
+
+    That matters only for an off-diagonal Σ_0. The numbers do not say how they were made, so `estimate`, from the
+    density, chooses between them and the mended ones. Where it cannot tell, the uncertainty covers both.
+    """
+    if given.first is None or estimate.first is None:
+        return given
+    one = np.eye(len(given.constant))
+    constant = given.constant + one * np.trace(estimate.constant - given.constant) / len(one)  # before double counting
+    excess = constant @ constant - constant**2
+    if (size := float(np.abs(excess).max())) <= given.first_error:
+        return given
+    first = min(given.first, given.first - excess, key=lambda value: float(np.linalg.norm(value - estimate.first)))
+    return replace(given, first=first, first_error=given.first_error if size > estimate.first_error else size)
 
 
 def measured_moments(interaction: Interaction, constant: Array, first: Array | None) -> Moments:
