@@ -6,8 +6,6 @@ from importlib import import_module
 from importlib.util import resolve_name
 from pathlib import Path
 
-import pytest
-
 ROOT = Path(__file__).resolve().parents[1]
 LAYERS = [  # from the bottom; those in one row do not import each other
     ["errors"],
@@ -66,7 +64,6 @@ def test_a_layer_imports_only_from_those_below_it():
     assert not upwards
 
 
-@pytest.mark.xfail(reason="Result.save and the archive import each other", strict=False)
 def test_no_modules_form_a_circle():
     TopologicalSorter({module: {source for source, _ in imports(module, False)} for module in MODULES}).prepare()
 

@@ -105,6 +105,11 @@ class LatticeResult:
         if extension is None or self.solution is None:
             raise InputError("The lattice susceptibility needs a run that reached its extension, such as 'edf'.")
         if isinstance(extension, dict):
+            if extension["origin"] != "installed":
+                raise InputError(
+                    f"The susceptibility needs the extension {extension['name']!r}, a class that is not installed "
+                    "under that name. Repeat the run's call with this archive: it returns the result with its class."
+                )
             extension = create("extension", extension["name"], extension["options"])
         return extension.susceptibility(self, channel, as_indices(m))
 

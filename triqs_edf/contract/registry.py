@@ -45,6 +45,14 @@ def plugin_class(role: str, name: str) -> type[Plugin]:
     return found
 
 
+def is_installed(cls: type[Plugin], name: str) -> bool:
+    """Whether `name` finds exactly this class, and not another of the same name."""
+    try:
+        return plugin_class(cls.role, name) is cls
+    except InputError:
+        return False
+
+
 def create(role: str, name: str, options: dict[str, Any]) -> Plugin:
     """A plugin with these options, checked."""
     cls = plugin_class(role, name)

@@ -12,7 +12,9 @@ from ..contract.registry import resolve
 from ..contract.roles import ExtensionPlugin, Plugin, SolverPlugin, VertexPlugin
 from ..errors import InputError
 from ..model.model import Model
-from ..results.schema import model_tree, present
+from ..results.inputs import plugin_tree
+from ..results.records import present
+from ..results.schema import model_tree
 
 if TYPE_CHECKING:
     from ..contract.impurity import ImpuritySolution
@@ -151,5 +153,5 @@ def describe_job(job: Job) -> dict[str, Any]:
     if isinstance(job.solver, GivenImpurity):
         tree["solver"] = {"name": "given", "options": {}, "mu": job.solver.mu, "sample": job.solver.sample}
     for plugin in job.plugins:
-        tree[plugin.role] = {"name": plugin.name or type(plugin).__name__, "options": present(plugin.options)}
+        tree[plugin.role] = plugin_tree(plugin)
     return tree

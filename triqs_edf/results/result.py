@@ -13,6 +13,7 @@ from ..contract.vertices import Vertex
 from ..errors import EdfWarning
 from ..model.model import Model
 from .exports import EXPORTS
+from .place import Place
 from .step import Step
 
 
@@ -99,9 +100,7 @@ class Result:
         Another job's or another program's data is replaced only with `overwrite`. Under MPI, all ranks or
         any one of them may call this; the file is written once.
         """
-        from .store import Archive
-
-        Archive(path, group, overwrite).save(self)
+        Place(path, group, overwrite).save(self)
 
     def summary(self) -> str:
         """A few lines for a person."""

@@ -1,20 +1,20 @@
-"""A result as a tree of plain values, and back.
+"""The layout of an archive: which key holds which field. doc/archive.md describes it for users.
 
-Archives of every released format version must stay readable. To change the tree, raise FORMAT_VERSION,
-convert the older trees in `from_tree`, and add an archive of the new version to tests/data.
+In each table the key, on the left, is fixed for ever; the field, on the right, follows the code.
+- To store a new field, add a line, and give the field a default for the files that lack the key.
+- To rename a field, change the right side only.
+- To change what a key holds, raise FORMAT_VERSION, add a step to `migrations`, and freeze a sample in tests/data.
 """
 
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import dataclass, fields
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .. import __version__, errors
 from ..base.basis import Basis
-from ..base.linalg import Array
 from ..contract.impurity import ImpurityProblem, ImpuritySolution
 from ..contract.lattice_result import LatticeResult
 from ..contract.nonlocal_problem import LatticeSolution
@@ -22,118 +22,22 @@ from ..contract.registry import plugin_class
 from ..contract.vertices import Vertex
 from ..errors import EdfWarning, InputError
 from ..formats import gf_layout
-from ..formats.tree import Tagged, difference
+from ..formats.tree import Tagged
 from ..grids.mesh import Mesh
 from ..model.interactions import Interaction
 from ..model.lattices import Lattice
 from ..model.model import Model
 from ..model.symmetry import Symmetry
 from .exports import EXPORTS
-from .result import Result
+from .records import Coded, Record, Tree, present
 from .step import Step
+from .vertex_forms import VertexForms
 
-FORMAT_VERSION = 1
+if TYPE_CHECKING:
+    from .result import Result
+
+FORMAT_VERSION = 2
 MARK = "format_version"
-RESTORED = ("identity", "input", "stage", "history", "seconds", "warnings", "mu", "state")
-KEYS = (MARK, "triqs_edf_version", "converged", "alpha_s", "density", "beta", *RESTORED, *EXPORTS)
-
-Tree = dict[str, Any]
-
-
-def model_tree(model: Model) -> Tree:
-    """A model as plain values."""
-    state = present({"density": model.density, "mu": model.mu})
-    return {"lattice": _members(model.lattice), "interaction": model.interaction.tensor} | state
-
-
-def job_difference(stored: Tree, wanted: Tree) -> str | None:
-    """What makes these two inputs different jobs, or None. Numerical settings, such as the tolerance, do not."""
-
-    def essence(tree: Tree) -> Tree:
-        kept = {**tree, "settings": {key: tree["settings"][key] for key in ("self_consistent", "hold_density")}}
-        for role in {"solver", "vertex", "extension"} & set(tree):
-            with suppress(InputError):  # an option that a later release added has its default
-                declared = plugin_class(role, tree[role]["name"]).declared()
-                defaults = {name: option.default for name, option in declared.items()}
-                kept[role] = {**tree[role], "options": defaults | tree[role]["options"]}
-        return kept
-
-    return difference(essence(stored), essence(wanted))
-
-
-def to_tree(result: Result, complete: bool) -> Tree:
-    """All that is stored. A checkpoint, which is not `complete`, leaves out the TRIQS containers."""
-    impurity, solution, basis = result.impurity, result.lattice.solution, result.lattice.basis
-    state = {
-        "basis": {"cutoff": basis.cutoff, "accuracy": basis.accuracy, "n": basis.n, "m": basis.m},
-        "symmetry": _members(result.lattice.mesh.symmetry),
-        "problem": _members(impurity.problem, "basis", "interaction", "team", "state"),
-        "impurity": _members(impurity, "problem", "vertex", "warnings")
-        | {"warnings": _warning_trees(impurity.warnings)},
-        "vertex": _vertex_tree(result.vertex),
-        "solver_vertex": None if impurity.vertex is result.vertex else _vertex_tree(impurity.vertex),
-        "vertex_is_solvers": impurity.vertex is result.vertex,
-        "lattice": None if solution is None else _members(solution, "warnings"),
-    }
-    tree = {
-        MARK: FORMAT_VERSION,
-        "triqs_edf_version": __version__,
-        "identity": result.identity if complete else "",
-        "input": result.input,
-        "converged": result.converged,
-        "stage": result.stage,
-        "alpha_s": result.alpha_s,
-        "beta": result.beta,
-        "mu": result.mu,
-        "history": _history_tree(result.history),
-        "seconds": result.seconds,
-        "warnings": _warning_trees(result.warnings),
-        "state": Tagged(None, state),
-    }
-    return tree | _containers(result) if complete else tree
-
-
-def _containers(result: Result) -> Tree:
-    tree: Tree = {"density": result.density}
-    for name, export in EXPORTS.items():
-        with suppress(InputError):  # no extension, or one that gives no susceptibility
-            data = export.data(result.lattice, 1 if export.statistic == "Boson" else None)
-            tree[name] = (
-                gf_layout.lattice_gf(result.beta, export.statistic, data, result.n_k, result.model.lattice.units)
-                if export.on_lattice
-                else gf_layout.block_gf(result.beta, data)
-            )
-    return tree
-
-
-def from_tree(tree: Tree) -> Result:
-    """The inverse of `to_tree`. It needs the keys RESTORED."""
-    given, state = tree["input"], tree["state"]
-    described = given["model"]
-    lattice, interaction = Lattice(**described["lattice"]), Interaction(described["interaction"])
-    model = Model(lattice, interaction, density=described.get("density"), mu=described.get("mu"))
-    nodes = state["basis"]
-    basis = Basis(given["beta"], nodes["cutoff"], nodes["accuracy"], (nodes["n"], nodes["m"]))
-
-    vertex = _vertex_from(state.get("vertex"), basis, given)
-    own = vertex if state["vertex_is_solvers"] else _vertex_from(state.get("solver_vertex"), basis, given)
-    members = state["impurity"] | {"vertex": own, "warnings": _warnings_from(state["impurity"]["warnings"])}
-    impurity = ImpuritySolution(ImpurityProblem(basis, interaction, **state["problem"]), **members)
-    solution = LatticeSolution(**state["lattice"]) if "lattice" in state else None
-    mesh = Mesh(given["n_k"], Symmetry(**state["symmetry"] | {"transposes": state["symmetry"]["transposes"] != 0}))
-    on_lattice = LatticeResult(lattice, mesh, impurity, tree["mu"], vertex, solution, given.get("extension"))
-    history, found = _history_from(tree["history"]), _warnings_from(tree["warnings"])
-    identity = {"identity": tree["identity"]} if tree["identity"] else {}
-    return Result(model, given, on_lattice, tree["stage"], history, tree["seconds"], found, **identity)
-
-
-def present(values: Tree) -> Tree:
-    """Without the values that are None, which an archive leaves out."""
-    return {key: value for key, value in values.items() if value is not None}
-
-
-def _members(instance: Any, *left_out: str) -> Tree:
-    return {field.name: getattr(instance, field.name) for field in fields(instance) if field.name not in left_out}
 
 
 def _history_tree(history: tuple[Step, ...]) -> Tree:
@@ -168,29 +72,156 @@ def _warnings_from(trees: list[Tree]) -> tuple[EdfWarning, ...]:
     return tuple(known.get(tree["category"], EdfWarning)(tree["message"]) for tree in trees)
 
 
-@dataclass(frozen=True, eq=False)
-class _AbsentVertex(Vertex):
-    """The stored fields of a vertex whose class belongs to a package that is not installed."""
+WARNINGS = Coded("warnings", _warning_trees, _warnings_from)
 
-    stored: Tree
+RESULT = Record(  # at the top of the archive
+    {
+        "input": "input",
+        "stage": "stage",
+        "history": Coded("history", _history_tree, _history_from),
+        "seconds": "seconds",
+        "warnings": WARNINGS,
+        "identity": "identity",
+    },
+    apart=("model", "lattice"),
+)
+HOPPINGS = Record(  # input/model/lattice
+    {
+        "vectors": "vectors",
+        "matrices": "matrices",
+        "units": "units",
+        "energy_unit": "energy_unit",
+    }
+)
+SYMMETRY = Record(  # state/symmetry
+    {
+        "rotations": "rotations",
+        "permutations": "permutations",
+        "signs": "signs",
+        "transposes": Coded("transposes", read=lambda flags: flags != 0),
+        "parities": "parities",
+    }
+)
+PROBLEM = Record(  # state/problem
+    {
+        "mu": "mu",
+        "h_loc": "h_loc",
+        "hybridisation": "hybridisation",
+        "sigma_constant": "sigma_constant",
+        "sigma_dynamic": "sigma_dynamic",
+        "tolerance": "tolerance",
+        "iteration": "iteration",
+    },
+    apart=("basis", "interaction", "team", "state"),
+)
+IMPURITY = Record(  # state/impurity
+    {
+        "sigma_constant": "sigma_constant",
+        "sigma_dynamic": "sigma_dynamic",
+        "noise": "noise",
+        "converged": "converged",
+        "fault": "fault",
+        "measured": "measured",
+        "info": "info",
+        "state": "state",
+        "warnings": WARNINGS,
+    },
+    apart=("problem", "vertex"),
+)
+SOLUTION = Record(  # state/lattice
+    {
+        "sigma_nonlocal": "sigma_nonlocal",
+        "converged": "converged",
+        "alpha_s": "alpha_s",
+        "leading_eigenvalue": "leading_eigenvalue",
+        "delta_step": "delta_step",
+        "info": "info",
+        "state": "state",
+    },
+    apart=("warnings",),
+)
+VERTICES = VertexForms(  # state/vertex and state/solver_vertex, by form; each also has the keys of its base classes
+    {
+        "separable": {"bare": "bare", "phi": "phi", "z": "z", "legs": "legs", "outer": "outer", "g": "g"},
+        "low_rank": {"bare": "bare", "phi": "phi", "factor": "factor"},
+        "hedin": {"inputs": "inputs"},
+        "tabulated": {"values": "values"},
+    }
+)
 
-    def evaluate(self, channel: str, n: Array, n_prime: Array, m: int) -> Array:
-        raise InputError(f"A vertex of the form {self.stored['form']!r} needs the package that made it.")
+RESTORED = (*RESULT.keys, "mu", "state")  # the top-level keys that `result_fields` reads
+KEYS = (MARK, "triqs_edf_version", "converged", "alpha_s", "density", "beta", *RESTORED, *EXPORTS)
 
 
-def _vertex_tree(vertex: Vertex | None) -> Tree | None:
-    if isinstance(vertex, _AbsentVertex):
-        return vertex.stored
-    return None if vertex is None else {"form": vertex.form, **_members(vertex, "basis")}
+def model_tree(model: Model) -> Tree:
+    """A model as plain values."""
+    state = present({"density": model.density, "mu": model.mu})
+    return {"lattice": HOPPINGS.tree(model.lattice), "interaction": model.interaction.tensor} | state
+
+
+def _model_from(tree: Tree) -> Model:
+    lattice, interaction = Lattice(**HOPPINGS.arguments(tree["lattice"])), Interaction(tree["interaction"])
+    return Model(lattice, interaction, density=tree.get("density"), mu=tree.get("mu"))
+
+
+def to_tree(result: Result, complete: bool) -> Tree:
+    """All that is stored. A checkpoint, which is not `complete`, leaves out the TRIQS containers."""
+    impurity, solution, basis = result.impurity, result.lattice.solution, result.lattice.basis
+    state = {
+        "basis": {"cutoff": basis.cutoff, "accuracy": basis.accuracy, "n": basis.n, "m": basis.m},
+        "symmetry": SYMMETRY.tree(result.lattice.mesh.symmetry),
+        "problem": PROBLEM.tree(impurity.problem),
+        "impurity": IMPURITY.tree(impurity),
+        "vertex": VERTICES.tree(result.vertex),
+        "solver_vertex": None if impurity.vertex is result.vertex else VERTICES.tree(impurity.vertex),
+        "vertex_is_solvers": impurity.vertex is result.vertex,
+        "lattice": None if solution is None else SOLUTION.tree(solution),
+    }
+    tree = RESULT.tree(result) | {
+        MARK: FORMAT_VERSION,
+        "triqs_edf_version": __version__,
+        "converged": result.converged,
+        "alpha_s": result.alpha_s,
+        "beta": result.beta,
+        "mu": result.mu,
+        "state": Tagged(None, state),
+    }
+    return tree | (_containers(result) if complete else {"identity": ""})
+
+
+def _containers(result: Result) -> Tree:
+    tree: Tree = {"density": result.density}
+    for name, export in EXPORTS.items():
+        with suppress(InputError):  # no extension, or one that gives no susceptibility
+            data = export.data(result.lattice, 1 if export.statistic == "Boson" else None)
+            tree[name] = (
+                gf_layout.lattice_gf(result.beta, export.statistic, data, result.n_k, result.model.lattice.units)
+                if export.on_lattice
+                else gf_layout.block_gf(result.beta, data)
+            )
+    return tree
+
+
+def result_fields(tree: Tree) -> Tree:
+    """The inverse of `to_tree`, as the keywords of `Result`."""
+    given, state = tree["input"], tree["state"]
+    model, nodes = _model_from(given["model"]), state["basis"]
+    basis = Basis(given["beta"], nodes["cutoff"], nodes["accuracy"], (nodes["n"], nodes["m"]))
+
+    vertex = _vertex_from(state.get("vertex"), basis, given)
+    own = vertex if state["vertex_is_solvers"] else _vertex_from(state.get("solver_vertex"), basis, given)
+    problem = ImpurityProblem(basis, model.interaction, **PROBLEM.arguments(state["problem"]))
+    impurity = ImpuritySolution(problem, vertex=own, **IMPURITY.arguments(state["impurity"]))
+    solution = LatticeSolution(**SOLUTION.arguments(state["lattice"])) if "lattice" in state else None
+    mesh = Mesh(given["n_k"], Symmetry(**SYMMETRY.arguments(state["symmetry"])))
+    lattice = LatticeResult(model.lattice, mesh, impurity, tree["mu"], vertex, solution, given.get("extension"))
+    stored = RESULT.arguments(tree | {"identity": tree["identity"] or None})  # a checkpoint gets a new one
+    return present(stored) | {"model": model, "lattice": lattice}
 
 
 def _vertex_from(tree: Tree | None, basis: Basis, given: Tree) -> Vertex | None:
-    if tree is None:
-        return None
     for role in ("vertex", "solver"):  # the plugin that made the vertex brings its class
-        if tree["form"] not in Vertex.forms and role in given:
+        if tree is not None and role in given:
             with suppress(InputError):
                 plugin_class(role, given[role]["name"])
-    if tree["form"] not in Vertex.forms:
-        return _AbsentVertex(basis, tree)
-    return Vertex.forms[tree["form"]](basis, **{key: value for key, value in tree.items() if key != "form"})
+    return VERTICES.vertex(tree, basis)

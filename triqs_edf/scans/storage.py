@@ -21,8 +21,8 @@ from ..errors import ArchiveError, InputError
 from ..formats import atomic, tree
 from ..formats.reading import hdf
 from ..loops.job import describe_job
+from ..results.inputs import job_difference
 from ..results.result import Result
-from ..results.schema import job_difference
 from ..results.store import Archive
 from .plan import Plan, fingerprint
 from .table import CONVERGED, NOT_CONVERGED, PENDING, Row, Scan, filled_row, marked_row
