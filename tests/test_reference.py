@@ -8,7 +8,6 @@ import pytest
 from sample_models import hubbard, run
 
 import triqs_edf as edf
-from triqs_edf.grids.pairs import Pairs
 
 CASES = json.loads((Path(__file__).parent / "data" / "expected.json").read_text())
 
@@ -26,10 +25,6 @@ def model_of(case):
 
 def label(case):
     return f"{case['lattice']}-U{case['U']}-T{case['temperature']}-n{case['density']}"
-
-
-def doped_one_band(case):
-    return case["lattice"] == "square" and case["density"] != 1
 
 
 def close(pairs):
@@ -51,17 +46,14 @@ def compare(case, key, vertex):
         assert result.density == pytest.approx(expected["density"], abs=1e-5)
 
 
-@pytest.mark.parametrize("case", [case for case in CASES if not doped_one_band(case)], ids=label)
+@pytest.mark.parametrize("case", CASES, ids=label)
 def test_ipt_parquet_with_edf(case):
     compare(case, "edf", None)
 
 
-@pytest.mark.parametrize("case", [case for case in CASES if doped_one_band(case)], ids=label)
-def test_doped_one_band_values_belong_to_a_bubble_with_exchanged_lines(case, monkeypatch):
-    """These two entries contradict the three-frequency sums in test_dual_sums.py, and this is the whole cause."""
-    correct = Pairs.bubble
-    monkeypatch.setattr(Pairs, "bubble", lambda self, first, second: correct(self, second, first))
-    compare(case, "edf", None)
+def test_the_hole_doped_cuprate_of_the_paper():
+    """Only a doped band tells the two lines of χ̃0 apart: with them exchanged, this would be 0.96821."""
+    assert run(hubbard(8, 0.92, tp=-0.2, tpp=0.16), 0.12, 32).alpha_s == pytest.approx(0.96893, abs=1e-5)
 
 
 @pytest.mark.parametrize("case", [case for case in CASES if "s2f_edf" in case], ids=label)
