@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
@@ -25,10 +25,15 @@ class SeparableVertex(Vertex):
     form: ClassVar[str] = "separable"
     bare: dict[str, Array]  # Λ_r, [pair, pair], for r = c, s, e, o
     phi: dict[str, Array]  # Φ_r, [bosonic node, pair, pair]
-    z: dict[str, float]  # the parquet equations' factors
+    z: dict[str, float]  # the parquet equations' factors; in their matrix form, the part of L_r along Λ_r
     legs: Array  # C1 to C4, [4, fermionic node, a, b]
     outer: Array  # the factor that EDF keeps on the left of Σ̃, [fermionic node, a, b]
     g: Array  # the impurity's G: C tends to a constant, so it is interpolated as C G
+    rungs: dict[str, Array] = field(default_factory=dict)  # L_r of the matrix form, [pair, pair]; else empty
+
+    def rung(self, channel: str) -> Array:
+        """The irreducible vertex whose ladder is Φ_r: z_r Λ_r in the paper's form, and L_r in the matrix form."""
+        return self.rungs[channel] if self.rungs else self.z.get(channel, 1.0) * self.bare[channel]
 
     def gamma(self, channel: str) -> Array:
         """γ_r(ν) = Λ_r + Φ_r(ν) on the bosonic nodes."""
