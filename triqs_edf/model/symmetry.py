@@ -14,7 +14,7 @@ from itertools import product
 
 import numpy as np
 
-from ..base.linalg import Array, components
+from ..base.linalg import Array
 from .model import Model
 
 TOLERANCE = 1e-10  # relative to the largest hopping, or interaction element
@@ -61,14 +61,8 @@ class Symmetry:
     @cached_property
     def _invariants(self) -> Array:
         """An orthonormal basis, as rows, of the local matrices that every operation leaves alone."""
-        images, signs = self.on_elements(1)
-        size, elements = images.shape[1], np.arange(images.shape[1])
-        linked = np.zeros((2, size, 2, size), bool)  # between +X_i and −X_i
-        for side in (0, 1):
-            linked[side, elements, (signs < 0) ^ side, images] = True
-        plus, minus = components(linked.reshape(2 * size, -1)).reshape(2, size)
-        first = np.flatnonzero((plus == elements) & (minus != plus) & (signs[0] != 0))[:, None]
-        rows = (plus == first) * 1.0 - (minus == first)
+        leaders, signs = tied_elements(*self.on_elements(1))
+        rows = np.array([signs * (leaders == leader) for leader in np.unique(leaders[signs != 0])])
         return rows / np.linalg.norm(rows, axis=1, keepdims=True)
 
     def symmetrised(self, matrices: Array) -> Array:
@@ -77,29 +71,64 @@ class Symmetry:
         return (flat @ self._invariants.T @ self._invariants).reshape(matrices.shape)
 
 
+def tied_elements(images: Array, signs: Array) -> tuple[Array, Array]:
+    """Solve X[e] = signs[g, e] X[images[g, e]] for all operations g, as X[e] = sign[e] X[leader[e]].
+
+    The leader of an element is the lowest one that a chain of operations takes it to. The sign is 0 where
+    the equations force X[e] = 0. The first operation must be the identity.
+    """
+    elements = np.arange(images.shape[1])
+    leader, sign = elements, np.ones_like(elements)
+    while True:  # each element adopts the lowest leader among its images
+        best = leader[images].argmin(axis=0)
+        image = images[best, elements]
+        if np.array_equal(leader[image], leader):
+            break
+        leader, sign = leader[image], signs[best, elements] * sign[image]
+    contradicted = (sign != signs * sign[images]).any(axis=0) | (sign == 0)
+    return leader, np.where(np.isin(leader, leader[contradicted]), 0, sign)
+
+
 def detect(model: Model, mesh: Sequence[int], local: Array | None = None) -> Symmetry:
     """The operations that keep the model, the mesh, and the local matrices `local` [:, a, b] as they are."""
     lattice, size = model.lattice, model.n_orbitals
     hoppings, tensor = normalised(lattice.matrices), normalised(model.interaction.tensor)
     extra = np.zeros((0, size, size)) if local is None else normalised(local)
-    matrices = np.concatenate([hoppings, extra])
-    searches = [OrbitalSearch(matrices, tensor, transposed) for transposed in (False, True)]
+    candidates = [
+        (rotation, np.concatenate([hoppings[order], extra]))
+        for rotation, order in _lattice_operations(lattice.vectors, hoppings, mesh)
+    ]
+    return operations_among(candidates, np.concatenate([hoppings, extra]), tensor)
 
-    found = [(np.eye(lattice.dimension, dtype=int), np.arange(size), np.ones(size, int), False)]
-    for rotation, order in _lattice_operations(lattice.vectors, hoppings, mesh):
-        moved = np.concatenate([hoppings[order], extra])
+
+def operations_among(
+    candidates: Sequence[tuple[Array, Array]],
+    matrices: Array,
+    tensor: Array,
+    tolerance: float = TOLERANCE,
+    closed: bool = True,
+) -> Symmetry:
+    """The operations that keep `matrices` and `tensor`. A candidate is a rotation g, with the matrices at gR.
+
+    A mesh needs rotations that are `closed`, a group. An average does not.
+    """
+    size, unmoved = len(tensor), np.eye(len(candidates[0][0]), dtype=int)
+    searches = [OrbitalSearch(matrices, tensor, transposed, tolerance) for transposed in (False, True)]
+
+    found = [(unmoved, np.arange(size), np.ones(size, int), False)]
+    for rotation, moved in candidates:
         for search in searches:
-            if (action := search.find(moved)) is not None:
+            if (search.transposed or (rotation != unmoved).any()) and (action := search.find(moved)) is not None:
                 found.append((rotation, *action, search.transposed))
-    found = _closed(found[:1] + [entry for entry in found[1:] if entry[3] or (entry[0] != found[0][0]).any()])
+    found = _closed(found) if closed else found
 
     equivalent = np.eye(size, dtype=bool)  # exchanges of equivalent orbitals, with no rotation
     for a, b in product(range(size), repeat=2):
         if a < b and not equivalent[:a, a].any() and (action := searches[0].find(matrices, (a, b))) is not None:
             equivalent[a, b] = True
-            found.append((found[0][0], *action, False))
+            found.append((unmoved, *action, False))
     rotations, permutations, signs, transposes = (np.array(column) for column in zip(*found, strict=True))
-    return Symmetry(rotations, permutations, signs, transposes, _parities(matrices, tensor))
+    return Symmetry(rotations, permutations, signs, transposes, _parities(matrices, tensor, tolerance))
 
 
 def normalised(array: Array) -> Array:
@@ -116,7 +145,8 @@ def _closed(found: list[tuple[Array, Array, Array, bool]]) -> list[tuple[Array, 
 
 
 @cache
-def _unimodular(dimension: int) -> Array:
+def unimodular(dimension: int) -> Array:
+    """The candidates for a rotation: matrices of −1, 0 and 1 with determinant ±1."""
     matrices = np.indices((3,) * dimension**2).reshape(dimension**2, -1).T.reshape(-1, dimension, dimension) - 1
     return matrices[np.abs(np.abs(np.linalg.det(matrices)) - 1) < 0.5]
 
@@ -128,7 +158,7 @@ def _lattice_operations(vectors: Array, hoppings: Array, mesh: Sequence[int]) ->
     metric = vectors.T @ (weights[:, None] * vectors)
     if np.linalg.matrix_rank(metric) < dimension:
         metric = metric + np.eye(dimension)
-    rotations = _unimodular(dimension)
+    rotations = unimodular(dimension)
     rotations = rotations[(rotations * sizes % sizes[:, None] == 0).all(axis=(1, 2))]
     change = rotations @ metric @ rotations.swapaxes(1, 2) - metric
     rotations = rotations[np.abs(change).max(axis=(1, 2)) < 1e-7 * np.abs(metric).max()]
@@ -143,19 +173,19 @@ def _lattice_operations(vectors: Array, hoppings: Array, mesh: Sequence[int]) ->
 class OrbitalSearch:
     """Backtracking for the π and s that go with one rotation."""
 
-    def __init__(self, matrices: Array, tensor: Array, transposed: bool) -> None:
-        self.transposed, self._tensor = transposed, tensor
+    def __init__(self, matrices: Array, tensor: Array, transposed: bool, tolerance: float = TOLERANCE) -> None:
+        self.transposed, self._tensor, self._tolerance = transposed, tensor, tolerance
         self._target = matrices.swapaxes(1, 2) if transposed else matrices
         self._target_tensor = tensor.conj() if transposed else tensor
-        self._keeps_tensor = _same(tensor, self._target_tensor)
+        self._keeps_tensor = self._same(tensor, self._target_tensor)
 
     def find(self, moved: Array, forced: tuple[int, int] | None = None) -> tuple[Array, Array] | None:
         """π and s with moved[πa, πb] s_a s_b = target[a, b], and π(a) = b for `forced` = (a, b)."""
         size = moved.shape[1]
-        if forced is None and self._keeps_tensor and _same(moved, self._target):
+        if forced is None and self._keeps_tensor and self._same(moved, self._target):
             return np.arange(size), np.ones(size, int)
         diagonals = np.einsum("raa->ra", self._target)[:, :, None] - np.einsum("raa->ra", moved)[:, None, :]
-        possible = np.abs(diagonals).max(axis=0) < TOLERANCE
+        possible = np.abs(diagonals).max(axis=0) < self._tolerance
         if forced is not None:
             possible[forced[0]] &= np.arange(size) == forced[1]
             possible[:, forced[1]] &= np.arange(size) == forced[0]
@@ -169,14 +199,13 @@ class OrbitalSearch:
         done = slice(last + 1)
         tensor = self._tensor[images[-1]][np.ix_(images, images, images)] * pair[-1][:, None, None] * pair
         return (
-            _same(moved[:, images[-1], images] * pair[-1], self._target[:, last, done])
-            and _same(moved[:, images, images[-1]] * pair[-1], self._target[:, done, last])
-            and _same(tensor, self._target_tensor[last, done, done, done])
+            self._same(moved[:, images[-1], images] * pair[-1], self._target[:, last, done])
+            and self._same(moved[:, images, images[-1]] * pair[-1], self._target[:, done, last])
+            and self._same(tensor, self._target_tensor[last, done, done, done])
         )
 
-
-def _same(a: Array, b: Array) -> bool:
-    return bool(np.abs(a - b).max() < TOLERANCE)
+    def _same(self, a: Array, b: Array) -> bool:
+        return bool(np.abs(a - b).max() < self._tolerance)
 
 
 def _backtrack(possible: Array, fits: Callable[[Array, Array], bool]) -> tuple[Array, Array] | None:
@@ -194,13 +223,13 @@ def _backtrack(possible: Array, fits: Callable[[Array, Array], bool]) -> tuple[A
     return None
 
 
-def _parities(matrices: Array, tensor: Array) -> Array:
+def _parities(matrices: Array, tensor: Array, tolerance: float) -> Array:
     """Reduce each orbital's own bit by the products of orbitals that occur in H or in U, over GF(2)."""
     size = len(tensor)
     if size > 62:
         return np.zeros(size, np.int64)
     bits = 1 << np.arange(size, dtype=np.int64)
-    terms = [np.argwhere(np.abs(matrices).max(axis=0) > TOLERANCE), np.argwhere(np.abs(tensor) > TOLERANCE)]
+    terms = [np.argwhere(np.abs(matrices).max(axis=0) > tolerance), np.argwhere(np.abs(tensor) > tolerance)]
     relations = np.unique(np.concatenate([np.bitwise_xor.reduce(bits[term], axis=1) for term in terms]))
     while relations.any():
         relation = relations.max()
