@@ -25,8 +25,8 @@ class Sizes:
 
     @property
     def two_particle(self) -> float:
-        """Bytes of one rank's share of a two-particle lattice function, which in time has `nodes` shares at most."""
-        return COMPLEX * self.nodes * self.irreducible * self.pair_elements / min(self.ranks, self.nodes)
+        """Bytes of one rank's share of a two-particle lattice function."""
+        return COMPLEX * self.nodes * self.irreducible * self.pair_elements / self.ranks
 
     @property
     def local_two_particle(self) -> float:

@@ -1,7 +1,7 @@
 """The discretised lattice: frequency basis, irreducible k-points, and their spread over the ranks.
 
 Names carry the mesh. `x_wk` is [ω, k, a, b], on the nodes ω > 0 and this rank's irreducible k.
-`x_tr` is [τ, R, a, b], on this rank's times and the irreducible R. Every such field obeys
+`x_tr` is [τ, R, a, b], on this rank's times and its irreducible R. Every such field obeys
 X(−iω, k) = X(iω, k)†, which is what makes the negative frequencies redundant.
 """
 
@@ -66,7 +66,7 @@ class Grid:
     def to_time(self, x_wk: Array) -> Array:
         """X(τ, R) = (T/N) Σ e^{−iωτ − ik·R} X(iω, k)."""
         size = self.n_orbitals
-        x_tr = np.empty((self.spread.n_times, len(self.mesh.r.points), size * size), self.transform.dtype)
+        x_tr = np.empty((self.spread.n_times, self.transform.n_cells, size * size), self.transform.dtype)
         for times, piece in self.transform.to_time(x_wk.reshape(*x_wk.shape[:2], size * size)):
             x_tr[times] = piece
         return x_tr.reshape(*x_tr.shape[:2], size, size)

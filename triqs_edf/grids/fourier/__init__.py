@@ -1,7 +1,7 @@
 """The transform between (iω, k) and (τ, R), for Hermitian matrix fields on irreducible points.
 
 In frequency a field is [ω ≥ 0, k, element], and each rank holds some of the k. In time it is
-[τ, R, element], and each rank holds some of the τ. The stages are
+[τ, R, element], and each rank holds some of the τ or, among many ranks, of the τ and R. The stages are
 
     (iω, k)  ⇄  (τ, k), as real numbers  ⇄  exchange between ranks  ⇄  (τ, R)
 
@@ -13,7 +13,8 @@ from __future__ import annotations
 from ...base.basis import Frequencies
 from ...base.linalg import Array
 from ..mesh import Mesh
-from .base import Distribution, Transform, chunks
+from .base import Transform, chunks
+from .distribution import Distribution
 from .even import EvenTransform, is_even
 from .general import GeneralTransform
 

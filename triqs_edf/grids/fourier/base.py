@@ -1,4 +1,4 @@
-"""What both transforms share: the spread over the ranks, the symmetry's bookkeeping, and the order of the stages."""
+"""What both transforms share: the symmetry's bookkeeping, and the order of the stages."""
 
 from __future__ import annotations
 
@@ -10,8 +10,9 @@ import numpy as np
 
 from ...base.basis import Frequencies
 from ...base.linalg import Array
-from ...base.parallel import Team
 from ..mesh import Mesh, Orbits
+from .distribution import Distribution
+from .slabs import Side, Slabs, Whole
 
 CHUNK = 2**16  # elements that are worked on at once: temporaries then stay in the cache
 
@@ -20,45 +21,6 @@ def chunks(count: int, weight: int) -> Iterator[slice]:
     """Cut an axis of `count` entries, each of `weight` elements, into pieces of about CHUNK elements."""
     step = max(1, CHUNK // max(weight, 1))
     return (slice(start, min(start + step, count)) for start in range(0, count, step))
-
-
-class Distribution:
-    """Which k-points, and which times, each rank holds.
-
-    Times come in adjacent pairs (τ, β − τ), so that a bubble finds both on one rank.
-    """
-
-    def __init__(self, team: Team, n_points: int, n_times: int) -> None:
-        self.team, self.point_shares = team, team.shares(n_points)
-        self.time_shares = [slice(2 * share.start, 2 * share.stop) for share in team.shares(n_times // 2)]
-        self.points, self.times = self.point_shares[team.rank], self.time_shares[team.rank]
-        early = np.arange(n_times // 2)
-        self.time_order = np.column_stack([early, n_times - 1 - early]).ravel()
-        self.n_times = self.times.stop - self.times.start
-        self.mirror = np.arange(self.n_times) ^ 1  # where β − τ is
-
-    def by_time(self, values: Array, room: Array | None) -> Array:
-        return self.team.transpose(values, 0, (self.time_shares, self.point_shares), room)
-
-    def by_point(self, values: Array, room: Array) -> Array:
-        return self.team.transpose(values, 1, (self.time_shares, self.point_shares), room)
-
-
-class Gather:
-    """values[:, index] with signs and, for complex values, conjugation."""
-
-    def __init__(self, index: Array, sign: Array, conjugate: Array | None = None) -> None:
-        self._index = index.ravel()
-        if conjugate is not None:
-            sign = np.stack([sign, np.where(conjugate, -sign, sign)], axis=-1)
-        self._sign = None if (sign == 1).all() else sign.astype(np.int8).ravel()
-
-    def __call__(self, values: Array) -> Array:
-        out = values.reshape(len(values), -1).take(self._index, axis=1, mode="clip")
-        if self._sign is not None:
-            reals = out.view(float)
-            reals *= self._sign
-        return out
 
 
 class Transform(ABC):
@@ -86,7 +48,9 @@ class Transform(ABC):
         backward = nodes.from_time_matrix[nodes.positive][:, spread.time_order]
         self._forward = np.hstack([forward.real, forward.imag])
         self._backward = np.vstack([backward.real, backward.imag])
-        self._plan()
+        plan = (*self._sides(), self._sums_to_space, self._sums_from_space)
+        self._space = Whole(*plan) if spread.same_times.size == 1 else Slabs(*plan, spread)
+        self.n_cells = self._space.n_cells  # the irreducible R that this rank holds
 
     def _unfolding(self, orbits: Orbits, points: Array | slice) -> tuple[Array, Array]:
         """Index into [irreducible point, element], and sign, for each [row, point of `points`]."""
@@ -108,7 +72,8 @@ class Transform(ABC):
         return chunks(self._by_point.shape[1], len(self._backward) * self.width // 2)
 
     def _time_chunks(self) -> Iterator[slice]:
-        return chunks(self._spread.n_times, max(self._rows * self._mesh.size // 4, len(self._mesh) * self.width))
+        weight = max(self._rows * self._mesh.size // 4, len(self._mesh) * self.width)
+        return chunks(self._spread.n_times, weight // self._spread.same_times.size)
 
     def to_time(self, values: Array, overwrite: bool = False) -> Iterator[tuple[slice, Array]]:
         """Yield pieces (times, X[τ, R, element]) of the field `values` [ω, k, element].
@@ -120,14 +85,15 @@ class Transform(ABC):
             np.matmul(self._forward, stacked, out=self._by_point[:, points].reshape(len(self._forward), -1))
         by_time = self._spread.by_time(self._by_point, values if overwrite and values.flags.c_contiguous else None)
         for times in self._time_chunks():
-            yield times, self._to_space(by_time[times])
+            flat = self._space.to_space(by_time[times])
+            yield times, self._unpacked(flat.reshape(len(flat), self.n_cells, self.width))
 
     def from_time(self, piece: Callable[[slice], Array]) -> Array:
         """The field [ω, k, element] whose values [τ, R, element] are `piece(times)`, which may be overwritten."""
-        shape = (self._spread.n_times, len(self._mesh), self.width)
-        real = self._by_point if self._spread.team.size == 1 else np.empty(shape)
+        shape = (self._spread.n_times, self._spread.n_pooled, self.width)
+        real = np.empty(shape) if self._spread.trades else self._by_point
         for times in self._time_chunks():
-            real[times] = self._from_space(piece(times)).reshape(-1, *shape[1:])
+            real[times] = self._space.from_space(self._packed(piece(times))).reshape(real[times].shape)
         real = self._spread.by_point(real, self._by_point)
         values = np.empty((len(self._backward) // 2, *real.shape[1:]), complex)
         for points in self._point_chunks():
@@ -136,8 +102,8 @@ class Transform(ABC):
         return values
 
     @abstractmethod
-    def _plan(self) -> None:
-        """Prepare the stage between k and R."""
+    def _sides(self) -> tuple[Side, Side]:
+        """The tables of the stage between k and R, for k and for R."""
 
     @abstractmethod
     def _stacked(self, values: Array) -> Array:
@@ -148,9 +114,17 @@ class Transform(ABC):
         """Fill `out` with X(iω), from the real and the imaginary part of the real field's transform."""
 
     @abstractmethod
-    def _to_space(self, real: Array) -> Array:
-        """From the real field [τ, k, element] to X[τ, R, element]."""
+    def _sums_to_space(self, values: Array, first: int, count: int) -> Array:
+        """From k to R along the last `count` axes, which are the mesh's axes from `first` on."""
 
     @abstractmethod
-    def _from_space(self, values: Array) -> Array:
-        """The inverse of `_to_space`."""
+    def _sums_from_space(self, values: Array, first: int, count: int) -> Array:
+        """The inverse of `_sums_to_space`."""
+
+    def _unpacked(self, values: Array) -> Array:
+        """X[τ, R, element] from the transform of the real field."""
+        return values
+
+    def _packed(self, values: Array) -> Array:
+        """The inverse of `_unpacked`."""
+        return values

@@ -6,13 +6,16 @@ product that is several times quicker than an FFT, at any mesh that fits in memo
 
 from __future__ import annotations
 
+from functools import cache
 from math import prod
 
 import numpy as np
 
 from ...base.linalg import Array
-from ..mesh import Mesh
-from .base import Gather, Transform
+from ..mesh import Mesh, Orbits
+from .base import Transform
+from .gather import Table
+from .slabs import Side
 
 LONGEST_AXIS = 1024  # beyond it, an FFT wins
 
@@ -32,21 +35,19 @@ def is_even(mesh: Mesh) -> bool:
 class EvenTransform(Transform):
     dtype = float
 
-    def _plan(self) -> None:
+    def _sides(self) -> tuple[Side, Side]:
         shape = np.array(self._mesh.shape)[:, None]
         coordinates = self._mesh.k.coordinates
-        self._corner = tuple(size // 2 + 1 for size in self._mesh.shape)
+        corner = tuple(size // 2 + 1 for size in self._mesh.shape)
         inside = np.flatnonzero((2 * coordinates <= shape).all(axis=0))
-        mirrored = np.ravel_multi_index(tuple(np.minimum(coordinates, shape - coordinates)), self._corner)
+        mirrored = np.ravel_multi_index(tuple(np.minimum(coordinates, shape - coordinates)), corner)
 
-        def fold(points: Array, sign: Array) -> Gather:
-            return Gather(self._row * prod(self._corner) + mirrored[points], sign)
+        def side(orbits: Orbits) -> Side:
+            points, sign = self._folding(orbits)
+            fold = Table(self._row * prod(corner) + mirrored[points], sign)
+            return Side(corner, Table(*self._unfolding(orbits, inside)), fold)
 
-        k, r = self._mesh.k, self._mesh.r
-        self._unfold_k, self._unfold_r = (Gather(*self._unfolding(orbits, inside)) for orbits in (k, r))
-        self._fold_k, self._fold_r = (fold(*self._folding(orbits)) for orbits in (k, r))
-        self._sums = [_cosines(size) for size in self._mesh.shape]
-        self._means = [matrix / size for matrix, size in zip(self._sums, self._mesh.shape, strict=True)]
+        return side(self._mesh.k), side(self._mesh.r)
 
     def _stacked(self, values: Array) -> Array:
         """X(τ) = 2 Re Y."""
@@ -58,20 +59,22 @@ class EvenTransform(Transform):
     def _unstack(self, parts: Array, out: Array) -> None:
         out.real, out.imag = parts
 
-    def _to_space(self, real: Array) -> Array:
-        return self._fold_r(self._along_axes(self._means, self._unfold_k(real))).reshape(len(real), -1, self.width)
+    def _sums_to_space(self, values: Array, first: int, count: int) -> Array:
+        return _along_axes([_cosines(size, size) for size in self._mesh.shape[first : first + count]], values)
 
-    def _from_space(self, values: Array) -> Array:
-        return self._fold_k(self._along_axes(self._sums, self._unfold_r(values)))
-
-    def _along_axes(self, matrices: list[Array], values: Array) -> Array:
-        count = len(values)
-        for axis, matrix in enumerate(matrices[:-1]):
-            values = matrix @ values.reshape(-1, len(matrix), prod(self._corner[axis + 1 :]))
-        return (values.reshape(-1, self._corner[-1]) @ matrices[-1].T).reshape(count, -1)
+    def _sums_from_space(self, values: Array, first: int, count: int) -> Array:
+        return _along_axes([_cosines(size, 1) for size in self._mesh.shape[first : first + count]], values)
 
 
-def _cosines(size: int) -> Array:
-    """Σ_j e^{±2πi jl / size} x_j for an even x, as a matrix [l, j] over 0 ≤ j, l ≤ size / 2."""
+def _along_axes(matrices: list[Array], values: Array) -> Array:
+    shape = values.shape
+    for axis, matrix in enumerate(matrices[:-1], start=-len(matrices)):
+        values = matrix @ values.reshape(-1, len(matrix), prod(shape[axis + 1 :]))
+    return (values.reshape(-1, shape[-1]) @ matrices[-1].T).reshape(shape)
+
+
+@cache
+def _cosines(size: int, divisor: int) -> Array:
+    """Σ_j e^{±2πi jl / size} x_j / divisor for an even x, as a matrix [l, j] over 0 ≤ j, l ≤ size / 2."""
     j = np.arange(size // 2 + 1)
-    return np.cos(2 * np.pi / size * (np.outer(j, j) % size)) * np.where(2 * j % size, 2, 1)
+    return np.cos(2 * np.pi / size * (np.outer(j, j) % size)) * np.where(2 * j % size, 2, 1) / divisor

@@ -10,26 +10,27 @@ import numpy as np
 import scipy.fft
 
 from ...base.linalg import Array
-from .base import Gather, Transform
+from .base import Transform
+from .gather import Table
+from .slabs import Side
 
 
 class GeneralTransform(Transform):
     dtype = complex
 
-    def _plan(self) -> None:
+    def _sides(self) -> tuple[Side, Side]:
         mesh, k, r = self._mesh, self._mesh.k, self._mesh.r
-        self._half = (*mesh.shape[:-1], mesh.shape[-1] // 2 + 1)
-        self._axes = tuple(range(2, 2 + len(mesh.shape)))
-        self._unfold_k = Gather(*self._unfolding(k, slice(None)))
         points, sign = self._folding(k)
-        self._fold_k = Gather(self._row * mesh.size + points, sign)
+        in_k = Side(mesh.shape, Table(*self._unfolding(k, slice(None))), Table(self._row * mesh.size + points, sign))
 
-        kept = r.coordinates[-1] < self._half[-1]  # a real FFT stores only these; P(−R) is the conjugate
-        self._unfold_r = Gather(*self._unfolding(r, kept), r.operation[kept] >= len(mesh.symmetry))
+        half = (*mesh.shape[:-1], mesh.shape[-1] // 2 + 1)
+        kept = r.coordinates[-1] < half[-1]  # a real FFT stores only these; P(−R) is the conjugate
+        source, sign = self._unfolding(r, kept)
+        unfold = Table(source, sign, np.broadcast_to(r.operation[kept] >= len(mesh.symmetry), sign.shape))
         points, sign = self._folding(r)
         opposite = r.moved(len(mesh.symmetry), slice(None))
         stored = (np.cumsum(kept) - 1)[np.where(kept[points], points, opposite[points])]
-        self._fold_r = Gather(self._row * kept.sum() + stored, sign, ~kept[points])
+        return in_k, Side(half, unfold, Table(self._row * kept.sum() + stored, sign, ~kept[points]))
 
     def _transpose(self, values: Array) -> Array:
         return values.take(self._transposed, axis=-1, mode="clip")
@@ -48,14 +49,20 @@ class GeneralTransform(Transform):
         np.add(minus, self._transpose(plus), out=out.real)
         np.subtract(plus, self._transpose(minus), out=out.imag)
 
-    def _to_space(self, real: Array) -> Array:
-        whole = self._unfold_k(real).reshape(-1, self._rows, *self._mesh.shape)
-        folded = self._fold_r(scipy.fft.rfftn(whole, axes=self._axes, norm="forward"))
-        return self._mixed(folded.reshape(len(folded), -1, self.width), 1j)
+    def _sums_to_space(self, values: Array, first: int, count: int) -> Array:
+        with_last_axis = first + count == len(self._mesh.shape)
+        return (scipy.fft.rfftn if with_last_axis else scipy.fft.fftn)(values, axes=range(-count, 0), norm="forward")
 
-    def _from_space(self, values: Array) -> Array:
-        half = self._unfold_r(self._mixed(values, -1j)).reshape(-1, self._rows, *self._half)
-        return self._fold_k(scipy.fft.irfftn(half, self._mesh.shape, self._axes, norm="forward", overwrite_x=True))
+    def _sums_from_space(self, values: Array, first: int, count: int) -> Array:
+        inverse = scipy.fft.irfftn if first + count == len(self._mesh.shape) else scipy.fft.ifftn
+        sizes = self._mesh.shape[first : first + count]
+        return inverse(values, sizes, range(-count, 0), norm="forward", overwrite_x=True)
+
+    def _unpacked(self, values: Array) -> Array:
+        return self._mixed(values, 1j)
+
+    def _packed(self, values: Array) -> Array:
+        return self._mixed(values, -1j)
 
     def _mixed(self, values: Array, unit: complex) -> Array:
         """½ [(1 + unit) X + (1 − unit) Xᵀ], in place: unit = i unpacks and −i packs."""
