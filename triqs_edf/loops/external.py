@@ -116,12 +116,12 @@ def _checked_data(
     chi = {name: given for name, given in (("chi_c", chi_c), ("chi_s", chi_s)) if given is not None}
     if len(chi) == 1:
         raise InputError("Give both chi_c and chi_s, or neither.")
-    if (chi or g2 is not None) and size > 1:
-        raise InputError("chi_c, chi_s and g2 can be given for one orbital only.")
+    if chi and size > 1:
+        raise InputError("chi_c and chi_s can be given for one orbital only.")
     if g2 is not None:
         from ..contract.vertices.tabulated import two_particle_data
 
-        g2 = two_particle_data(g2, beta)
+        g2 = two_particle_data(g2, beta, size)
     green = None if green is None else samples_of(green, "green", beta=beta, n_orbitals=size)
     chi = {name: bosonic_samples(given, name, beta) for name, given in chi.items()}
     return GivenData(model, width, samples, green, tail, chi, g2, average_spins)
