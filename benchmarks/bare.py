@@ -70,8 +70,9 @@ def bare_iteration(result: edf.Result) -> float:
     total += in_pieces(nodes, (points, size, size), lambda x: mul(x, inv(mul(x, x))))  # Dyson's equation
     total += 3 * in_pieces(nodes, (points, size**2), lambda x: mul(x, local))  # the factors C
     real = pairs.transform.dtype is float
+    collect = np.ones((pairs.transform.width, size**2), pairs.transform.dtype)
     in_time = 2 * nodes, (len(grid.mesh.r.points), pairs.transform.width)
-    total += in_pieces(*in_time, lambda x: (x * x, mul(x * x, pairs._collect)), real)  # the bubble, and V G
+    total += in_pieces(*in_time, lambda x: (x * x, mul(x * x, collect)), real)  # the bubble, and V G
     for block in pairs.blocks:
         total += 2 * in_pieces(nodes + 1, (points, len(block), len(block)), ladder_kernels)
     return total

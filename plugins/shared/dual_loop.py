@@ -8,15 +8,18 @@ the scale is 1 and the equations are the paper's.
 
 from __future__ import annotations
 
-from typing import Protocol
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from triqs_edf import LatticeProblem, LatticeSolution, OrderingWarning
-from triqs_edf.toolkit import Anderson, Array, Sizes, frequency_weights, inv, mul, one_plus
+from triqs_edf.toolkit import Anderson, Array, Grid, Sizes, dual_lines, frequency_weights, inv, mul, one_plus
 
 DEPTH = 5  # of the Anderson history
 FEEDBACK = 0.25  # a typical fall of α when δ falls by a factor e; it sets the step of log δ
+FIRST_GAP = 0.1  # the least δ to start from
+LARGEST_STEP = 1.5  # of log δ
 WEIGHT = 0.25  # of log δ beside g Σ̃, in the norm that the mixing minimises
 
 CHARGE_LEADS = (
@@ -25,14 +28,15 @@ CHARGE_LEADS = (
 )
 
 
-class Diagram(Protocol):
-    """The diagrams of Σ̃, in the two steps between which the loop chooses the scale."""
+class Ladders(NamedTuple):
+    """The ladders of one G̃. The loop reads their eigenvalues, chooses the bubble's scale, and asks once for Σ̃."""
 
-    def bubble(self, g_dual: Array) -> tuple[Array, Array]:
-        """Take G̃, and give the leading eigenvalue of the spin and of the charge ladder at this rank's q."""
+    spin: Array  # the leading eigenvalue at this rank's q
+    charge: Array
+    self_energy: Callable[[float], Array]  # Σ̃ with the bubble times a scale; it may use the bubble up
 
-    def self_energy(self, scale: float) -> Array:
-        """Σ̃ for that G̃, with the bubble times `scale`."""
+
+Diagram = Callable[[Array], Ladders]  # takes G̃
 
 
 def loop_memory(sizes: Sizes) -> float:
@@ -40,26 +44,41 @@ def loop_memory(sizes: Sizes) -> float:
     return (2 * DEPTH + 10) * sizes.one_particle
 
 
+def bare_dual_green(problem: LatticeProblem) -> Array:
+    """G̃0 = G_DMFT(k) − g."""
+    grid, impurity = problem.grid, problem.impurity
+    return grid.green(problem.mu, grid.on_k(impurity.sigma_constant + impurity.sigma_dynamic)) - grid.on_k(impurity.g)
+
+
+def dual_green(problem: LatticeProblem, solution: LatticeSolution) -> Array:
+    """G̃ of a solution, on this rank's k."""
+    grid, impurity = problem.grid, problem.impurity
+    sigma = grid.on_k(impurity.sigma_constant + impurity.sigma_dynamic) + solution.sigma_nonlocal
+    return dual_lines(grid.green(problem.mu, sigma), solution.sigma_nonlocal, grid.on_k(impurity.g)).dual
+
+
+def largest_alphas(grid: Grid, *eigenvalues: Array) -> list[float]:
+    """The largest of each ladder's eigenvalues, over the q of all ranks."""
+    return [grid.team.max(values.max(initial=-np.inf)) + 0.0 for values in eigenvalues]  # never −0
+
+
 def solve_dual(problem: LatticeProblem, diagram: Diagram) -> LatticeSolution:
     """Iterate G̃ = (G̃0⁻¹ − Σ̃)⁻¹ and Σ̃ = diagram(G̃)."""
-    grid, impurity = problem.grid, problem.impurity
-    g = grid.on_k(impurity.g)
-    bare = grid.green(problem.mu, grid.on_k(impurity.sigma_constant + impurity.sigma_dynamic)) - g  # G̃0
-    sigma, gap = np.zeros_like(bare), None
-    if problem.guess is not None:
-        sigma, gap = _dressed(problem.guess.sigma_nonlocal, -g), problem.guess.state.get("gap")
-    weights = grid.on_k(frequency_weights(impurity.g))
+    grid, g = problem.grid, problem.impurity.g
+    bare, weights = bare_dual_green(problem), grid.on_k(frequency_weights(g))
+    sigma, gap = _first_guess(problem, bare)
     mixer = _Mixer(problem, weights)
 
     for iteration in range(1, problem.max_iterations + 1):
-        spin, charge = diagram.bubble(_dressed(bare, -sigma))
-        alpha_s, alpha_c = (grid.team.max(values.max(initial=-np.inf)) for values in (spin, charge))
+        spin, charge, self_energy = diagram(_dressed(bare, -sigma))
+        alpha_s, alpha_c = largest_alphas(grid, spin, charge)
         alpha = max(alpha_s, alpha_c)
-        gap = gap or max(1 - alpha, 0.1)
-        mismatch = alpha + gap - 1
-        gap_step = max(-1.5, min(-mismatch / (gap + FEEDBACK), 1.5))
-        change = diagram.self_energy(1 / (alpha + gap * np.exp(gap_step))) - sigma
-        residual = max(grid.largest(change * weights), abs(gap_step), 1e-3 * abs(mismatch) / gap)
+        gap = gap or max(1 - alpha, FIRST_GAP)
+        gap_step = _gap_step(alpha, gap)
+        change = self_energy(1 / (alpha + gap * np.exp(gap_step))) - sigma
+        del self_energy  # and with it the bubble, before the next one is made
+
+        residual = max(grid.largest(change * weights), abs(gap_step), _gap_error(alpha, gap))
         converged = residual < problem.tolerance and alpha < 1
         stop = problem.report(iteration, residual, alpha_s)
         if not converged:
@@ -69,17 +88,35 @@ def solve_dual(problem: LatticeProblem, diagram: Diagram) -> LatticeSolution:
 
     if converged and alpha < 0.5:  # nothing is near a singularity, so the last output is better than its input
         sigma = sigma + change
-    local = grid.local(_dressed(bare, -sigma))
+    local = grid.local(_dressed(bare, -sigma))  # a self-consistent Δ makes this vanish
     return LatticeSolution(
-        _dressed(sigma, g),
+        _dressed(sigma, grid.on_k(g)),
         converged=converged,
-        alpha_s=alpha_s + 0.0,  # never −0
+        alpha_s=alpha_s,
         leading_eigenvalue=np.maximum(spin, charge),
-        delta_step=inv(impurity.g) @ local @ inv(impurity.g + local),
+        delta_step=inv(g) @ local @ inv(g + local),
         info={"alpha_c": alpha_c, "iterations": iteration, "local_dual_green": float(np.abs(local).max())},
         state={"gap": gap},
         warnings=(OrderingWarning(CHARGE_LEADS.format(alpha_c)),) if alpha_c > max(alpha_s, 0.9) else (),
     )
+
+
+def _first_guess(problem: LatticeProblem, bare: Array) -> tuple[Array, float | None]:
+    """Σ̃ and δ of an earlier solution. Without one Σ̃ = 0, and δ follows from the first α."""
+    if problem.guess is None:
+        return np.zeros_like(bare), None
+    g = problem.grid.on_k(problem.impurity.g)
+    return _dressed(problem.guess.sigma_nonlocal, -g), problem.guess.state.get("gap")
+
+
+def _gap_step(alpha: float, gap: float) -> float:
+    """Newton's step of log δ towards α + δ = 1, if α rises by FEEDBACK for each unit of log δ."""
+    return float(np.clip((1 - alpha - gap) / (gap + FEEDBACK), -LARGEST_STEP, LARGEST_STEP))
+
+
+def _gap_error(alpha: float, gap: float) -> float:
+    """The relative error of δ, which the step hides when δ is tiny. It may be a thousand times the tolerance."""
+    return 1e-3 * abs(alpha + gap - 1) / gap
 
 
 def _dressed(x: Array, y: Array) -> Array:

@@ -28,3 +28,8 @@ def exchange(basis: Basis, v: Array, line: Array) -> Array:
     v_t = basis.boson.to_time(v)[::-1].reshape(-1, size, size, size, size)
     line_t = basis.fermion.to_time(line)
     return basis.fermion.from_time((v_t * line_t[:, None, :, None, :]).sum(axis=(2, 4)))
+
+
+def over_channels(charge: Array, spin: Array) -> Array:
+    """¼ V_c + ¾ V_s: what a line exchanges, from the one charge and the three spin components."""
+    return 0.25 * charge + 0.75 * spin

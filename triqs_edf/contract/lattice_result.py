@@ -16,6 +16,7 @@ from ..errors import InputError
 from ..grids.grid import Grid
 from ..grids.mesh import Mesh
 from ..model.lattices import Lattice
+from .dual import DualLines, Rungs, dual_lines
 from .impurity import ImpuritySolution
 from .nonlocal_problem import LatticeSolution
 from .registry import create
@@ -101,6 +102,9 @@ class LatticeResult:
         return self._susceptibility("c", m)
 
     def _susceptibility(self, channel: str, m: ArrayLike) -> Array:
+        return self._extension().susceptibility(self, channel, as_indices(m))
+
+    def _extension(self) -> ExtensionPlugin:
         extension: Any = self.extension
         if extension is None or self.solution is None:
             raise InputError("The lattice susceptibility needs a run that reached its extension, such as 'edf'.")
@@ -111,7 +115,17 @@ class LatticeResult:
                     "under that name. Repeat the run's call with this archive: it returns the result with its class."
                 )
             extension = create("extension", extension["name"], extension["options"])
-        return extension.susceptibility(self, channel, as_indices(m))
+        return extension
+
+    def dual_lines(self) -> DualLines:
+        """G̃ and the joining lines M and M′, as [ω > 0, irreducible k, a, b]."""
+        fermion = self.basis.fermion
+        green = self._green(fermion.index[fermion.positive])
+        return dual_lines(green, self._nonlocal[fermion.positive], self._grid.on_k(self.impurity.g))
+
+    def rungs(self) -> Rungs:
+        """The ladder's vertex on this mesh. `rungs.bubble(dual_lines().dual)` is the bubble that the run ended with."""
+        return Rungs(self._grid, self._extension().rung(self))
 
     @cached_property
     def _static_spin(self) -> Array:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, ClassVar
 from ..base.options import Configurable
 from ..errors import InputError
 from .sizes import Sizes
+from .vertices.form_factors import FormFactorVertex, form_factors
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -82,6 +83,10 @@ class ExtensionPlugin(Plugin):
     @abstractmethod
     def solve(self, problem: LatticeProblem) -> LatticeSolution:
         """The nonlocal self-energy. Every rank calls it, with its own k-points."""
+
+    def rung(self, lattice: LatticeResult) -> FormFactorVertex:
+        """The vertex as it stands in the ladder of this result, for analyses that build on that ladder."""
+        return form_factors(lattice.vertex)
 
     def susceptibility(self, lattice: LatticeResult, channel: str, m: ArrayLike) -> Array:
         """χ_c or χ_s as [m, q1, q2, (q3,) a, b, c, d]. One rank may call it alone, also on a loaded result."""

@@ -142,8 +142,9 @@ SOLUTION = Record(  # state/lattice
 )
 VERTICES = VertexForms(  # state/vertex and state/solver_vertex, by form; each also has the keys of its base classes
     {
-        "separable": {"bare": "bare", "phi": "phi", "z": "z", "legs": "legs", "outer": "outer", "g": "g"},
+        "separable": {key: key for key in ("bare", "phi", "z", "legs", "outer", "g", "rungs")},
         "low_rank": {"bare": "bare", "phi": "phi", "factor": "factor"},
+        "form_factors": {key: key for key in ("bare", "phi", "pairs", "terms", "legs", "g", "pair")},
         "hedin": {"inputs": "inputs"},
         "tabulated": {"values": "values"},
     }

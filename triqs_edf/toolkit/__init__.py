@@ -4,15 +4,18 @@ It only re-exports. The built-in plugins import nothing else of the framework. d
 """
 
 from ..base.basis import Basis, adjoint, as_indices, hermitian
-from ..base.diagrams import bubble, exchange, pair_bubble
+from ..base.diagrams import bubble, exchange, over_channels, pair_bubble
 from ..base.linalg import Array, components, dagger, inv, largest_eigenvalue, mul, one_plus, solve
 from ..base.mixing import Anderson, packed, unpacked
+from ..contract.dual import Rungs, Sandwich, dual_lines
 from ..contract.impurity import frequency_weights, iterate_to_solution
 from ..contract.lattice_result import LatticeResult
 from ..contract.sizes import COMPLEX, Sizes
+from ..contract.vertices.form_factors import FormFactorVertex, LocalSums, form_factors, forms_with_factors
 from ..contract.vertices.low_rank import LowRankVertex
 from ..contract.vertices.tabulated import TabulatedVertex, two_particle_data
 from ..grids.fourier import chunks
+from ..grids.grid import Grid
 from ..grids.mesh import Mesh
 from ..grids.pairs import Pairs
 from ..model.interactions import Interaction
@@ -22,11 +25,16 @@ __all__ = [
     "Anderson",
     "Array",
     "Basis",
+    "FormFactorVertex",
+    "Grid",
     "Interaction",
     "LatticeResult",
+    "LocalSums",
     "LowRankVertex",
     "Mesh",
     "Pairs",
+    "Rungs",
+    "Sandwich",
     "Sizes",
     "TabulatedVertex",
     "adjoint",
@@ -35,7 +43,10 @@ __all__ = [
     "chunks",
     "components",
     "dagger",
+    "dual_lines",
     "exchange",
+    "form_factors",
+    "forms_with_factors",
     "frequency_weights",
     "hermitian",
     "inv",
@@ -43,6 +54,7 @@ __all__ = [
     "largest_eigenvalue",
     "mul",
     "one_plus",
+    "over_channels",
     "packed",
     "pair_bubble",
     "solve",

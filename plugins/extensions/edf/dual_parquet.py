@@ -14,16 +14,17 @@ have a solution only while those fluctuations are moderate.
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import cast
 
 import numpy as np
 
 from triqs_edf import ConvergenceWarning, LatticeProblem, LatticeSolution, SeparableVertex
-from triqs_edf.toolkit import Anderson, Array, Pairs, mul, one_plus, solve
+from triqs_edf.toolkit import Anderson, Array, Rungs, form_factors, mul, one_plus, over_channels, solve
 
-from ...shared.dual_loop import solve_dual
+from ...shared.dual_loop import Ladders, dual_green, solve_dual
 from ...shared.parquet import CHANNELS, WEIGHTS
-from .ladder import SeparableLadder, ladder
+from .ladder import ladder, outer_legs
 
 LARGEST_STEP = 0.2  # the relative change of z in one pass
 RUNAWAY = 2.0  # of z_s; the last solution is lost near 1.3
@@ -36,9 +37,9 @@ def scaled_vertex(vertex: SeparableVertex, z: dict[str, float]) -> SeparableVert
     return replace(vertex, bare=bare, phi=phi)
 
 
-def solve_dual_parquet(problem: LatticeProblem, all_outer: bool) -> LatticeSolution:
+def solve_dual_parquet(problem: LatticeProblem, outer: Array | None) -> LatticeSolution:
     """Converge Σ̃ at fixed z, then improve z, until both stand still."""
-    diagram, mixer, done, stopped = ParquetDiagram(problem, all_outer), Anderson(3, damping=0.5), 0, False
+    diagram, mixer, done, stopped = ParquetDiagram(problem, outer), Anderson(3, damping=0.5), 0, False
     guess, error = problem.guess, 1.0
     z = np.array(guess.state.get("z", [1.0] * 3) if guess else [1.0] * 3)
 
@@ -48,11 +49,12 @@ def solve_dual_parquet(problem: LatticeProblem, all_outer: bool) -> LatticeSolut
         return stopped
 
     for _ in range(problem.max_iterations):
-        diagram.set_z(z)
         inner = max(min(error / 100, 1e-4), problem.tolerance / 10)
-        solution = guess = solve_dual(replace(problem, guess=guess, report=report, tolerance=inner), diagram)
+        at_fixed_z = replace(problem, guess=guess, report=report, tolerance=inner)
+        solution, solved_z = solve_dual(at_fixed_z, partial(diagram.ladders, z)), z
+        guess = solution
         done += solution.info["iterations"]
-        new_z, alpha_e = diagram.next_z()
+        new_z, alpha_e = diagram.next_z(z, dual_green(problem, solution))
         error = max(float(np.abs(new_z - z).max()), inner)
         if error < problem.tolerance or stopped or not solution.converged or not z[1] < RUNAWAY:
             break
@@ -61,7 +63,7 @@ def solve_dual_parquet(problem: LatticeProblem, all_outer: bool) -> LatticeSolut
         step = mixer(z, new_z - z) - z
         z = z + step / max(1.0, np.abs(step / z).max() / LARGEST_STEP)
     problem.report(done + 1, error, solution.alpha_s)
-    found = dict(zip(CHANNELS, diagram.z.tolist(), strict=True))
+    found = dict(zip(CHANNELS, solved_z.tolist(), strict=True))
     lost = ConvergenceWarning(
         f"The dual parquet equations have no solution here: spin fluctuations drive z_s without bound ({z[1]:.2g} "
         "so far). Use diagrams='ladder', add gamma='renormalised', or raise the temperature."
@@ -71,55 +73,54 @@ def solve_dual_parquet(problem: LatticeProblem, all_outer: bool) -> LatticeSolut
         warnings=(*solution.warnings, *([lost] if z[1] > 1.5 and error > NEAR else [])),
         converged=solution.converged and error < problem.tolerance and alpha_e < 1,
         info={**solution.info, "iterations": done, "z": found, "alpha_e": alpha_e},
-        state={**solution.state, "z": diagram.z},
+        state={**solution.state, "z": solved_z},
     )
 
 
 class ParquetDiagram:
     """EDF's diagrams with z_r γ_r on the rungs, and the traces that give z."""
 
-    def __init__(self, problem: LatticeProblem, all_outer: bool) -> None:
+    def __init__(self, problem: LatticeProblem, outer: Array | None) -> None:
         vertex, self.grid = cast(SeparableVertex, problem.vertex), problem.grid
-        self.lines, size = SeparableLadder(problem, all_outer), self.grid.n_orbitals
-        self.pairs = Pairs(self.grid, [np.ones((1, size**2, size**2))])
+        self.lines = Rungs(self.grid, form_factors(vertex), all_pairs=True)
+        self.pairs, self.outer = self.lines.pairs, outer_legs(self.grid, self.lines.vertex, outer)
         self.gamma = [self.pairs.split(vertex.gamma(r)) for r in CHANNELS]
-        self.set_z(np.ones(3))
 
-    def set_z(self, z: Array) -> None:
-        self.z = z
-        self.rungs = [[factor * block for block in gamma] for factor, gamma in zip(z, self.gamma, strict=True)]
+    def _rungs(self, z: Array) -> list[list[Array]]:
+        return [[factor * block for block in gamma] for factor, gamma in zip(z, self.gamma, strict=True)]
 
-    def bubble(self, g_dual: Array) -> tuple[Array, Array]:
-        self.first_tr, self.line_tr = (self.grid.to_time(x(g_dual)) for x in (self.lines.first, self.lines.second))
-        self.chi0_wq = self.pairs.bubble(self.first_tr, self.line_tr)
-        charge, spin = (self.pairs.leading_eigenvalue(rung, self.chi0_wq) for rung in self.rungs[:2])
-        return spin, charge
+    def ladders(self, z: Array, g_dual: Array) -> Ladders:
+        chi0_wq, _, line_tr = self.lines.bubble(g_dual)
 
-    def self_energy(self, scale: float) -> Array:
         def channel(chi0: Array, gamma: Array, z: float) -> Array:
             """(γ + 2Φ̃) χ̃0 γ."""
             return ladder(chi0, z * gamma) / z + (1 - z) * mul(gamma, chi0, gamma)
 
-        def interaction(chi0: Array, gamma_c: Array, gamma_s: Array) -> Array:
-            return 0.25 * channel(scale * chi0, gamma_c, self.z[0]) + 0.75 * channel(scale * chi0, gamma_s, self.z[1])
+        def self_energy(scale: float) -> Array:
+            def interaction(chi0: Array, gamma_c: Array, gamma_s: Array) -> Array:
+                return over_channels(channel(scale * chi0, gamma_c, z[0]), channel(scale * chi0, gamma_s, z[1]))
 
-        v_wq = self.pairs.each_block(interaction, self.chi0_wq.copy(), *self.gamma[:2])
-        return self.lines.outer(self.pairs.exchange(v_wq, self.line_tr))
+            v_wq = self.pairs.each_block(interaction, chi0_wq, *self.gamma[:2])
+            return self.outer(self.pairs.exchange(v_wq, line_tr))
 
-    def next_z(self) -> tuple[Array, float]:
-        """The right side of the equation for z at the last G̃, and the leading eigenvalue of the pair ladder."""
-        bubbles = self.chi0_wq, self.chi0_wq, self._pair_bubble()
-        channels = zip(bubbles, self.gamma, self.rungs, strict=True)
+        charge, spin = (self.pairs.leading_eigenvalue(rung, chi0_wq) for rung in self._rungs(z)[:2])
+        return Ladders(spin, charge, self_energy)
+
+    def next_z(self, z: Array, g_dual: Array) -> tuple[Array, float]:
+        """The right side of the equation for z, and the leading eigenvalue of the pair ladder."""
+        bubble, rungs = self.lines.bubble(g_dual), self._rungs(z)
+        bubbles = bubble.chi0_wq, bubble.chi0_wq, self._pair_bubble(bubble.first_tr, bubble.second_tr)
+        channels = zip(bubbles, self.gamma, rungs, strict=True)
         norm, reducible = self.grid.team.sum(np.array([self._traces(*channel) for channel in channels])).T
-        pairing = self.pairs.leading_eigenvalue(self.rungs[2], bubbles[2])
+        pairing = self.pairs.leading_eigenvalue(rungs[2], bubbles[2])
         change = np.divide(WEIGHTS @ reducible, norm, out=np.zeros(3), where=np.abs(norm) > 1e-300)
         return 1 + change, self.grid.team.max(pairing.max(initial=-np.inf))
 
-    def _pair_bubble(self) -> Array:
+    def _pair_bubble(self, first_tr: Array, second_tr: Array) -> Array:
         """χ̃pp_ab,cd(q) = Σ_k A_ac(k) B_bd(q−k), which is A_ac(τ, R) B_bd(τ, R)."""
         a, b, c, d = self.pairs.orbitals
         return self.pairs.transform.from_time(
-            lambda times: np.ascontiguousarray(self.first_tr[times][..., a, c] * self.line_tr[times][..., b, d])
+            lambda times: np.ascontiguousarray(first_tr[times][..., a, c] * second_tr[times][..., b, d])
         )
 
     def _traces(self, chi_wq: Array, gamma: list[Array], rung: list[Array]) -> Array:

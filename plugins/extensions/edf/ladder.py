@@ -1,64 +1,58 @@
-"""The diagrams of EDF's dual self-energy (paper, section IV B)."""
+"""The diagrams of EDF's dual self-energy (paper, section IV B), for any vertex with form factors."""
 
 from __future__ import annotations
 
-from typing import cast
-
 import numpy as np
 
-from triqs_edf import LatticeProblem, SeparableVertex
-from triqs_edf.toolkit import Array, Pairs, adjoint, mul, one_plus, solve
+from triqs_edf.toolkit import (
+    Array,
+    FormFactorVertex,
+    Grid,
+    Rungs,
+    Sandwich,
+    mul,
+    one_plus,
+    over_channels,
+    solve,
+)
+
+from ...shared.dual_loop import Ladders
 
 
-class SeparableLadder:
-    """Σ̃ = outer · Σ_q V(q) [C2 G̃ C4](k+q), with the bubble χ̃0(q) = −Σ_k [C3 G̃ C1](k) [C2 G̃ C4](k+q)."""
+class FormFactorLadder:
+    """Σ̃(k) = Σ C1 · Σ_q V(q) [C2 G̃ C4](k+q) · C3, summed over the terms of the form factors on both sides of V.
 
-    def __init__(self, problem: LatticeProblem, all_outer: bool = False) -> None:
-        vertex, self.grid = cast(SeparableVertex, problem.vertex), problem.grid
-        c1, c2, c3, c4 = vertex.legs
-        self.first, self.second = Sandwich(problem, c3, c1), Sandwich(problem, c2, c4)
-        self.one_line = np.array_equal(c3, c2) and np.array_equal(c1, c4)
-        one = np.broadcast_to(np.eye(self.grid.n_orbitals), c1.shape)
-        self.outer = Sandwich(problem, c1, c3) if all_outer else Sandwich(problem, vertex.outer, one)
-        self.pairs = Pairs(self.grid, [vertex.gamma("c"), vertex.gamma("s")])
-        self.gamma_c, self.gamma_s = (self.pairs.split(vertex.gamma(r)) for r in "cs")
-
-    def bubble(self, g_dual: Array) -> tuple[Array, Array]:
-        self.line_tr = self.grid.to_time(self.second(g_dual))
-        first_tr = self.line_tr if self.one_line else self.grid.to_time(self.first(g_dual))
-        self.chi0_wq = [self.pairs.bubble(first_tr, self.line_tr)]
-        spin, charge = (self.pairs.leading_eigenvalue(gamma, self.chi0_wq[0]) for gamma in (self.gamma_s, self.gamma_c))
-        return spin, charge
-
-    def self_energy(self, scale: float) -> Array:
-        def interaction(chi0: Array, gamma_c: Array, gamma_s: Array) -> Array:
-            """V = ¼ V_c + ¾ V_s."""
-            chi0 = scale * chi0
-            return 0.25 * ladder(chi0, gamma_c) + 0.75 * ladder(chi0, gamma_s)
-
-        v_wq = self.pairs.each_block(interaction, self.chi0_wq.pop(), self.gamma_c, self.gamma_s)
-        return self.outer(self.pairs.exchange(v_wq, self.line_tr))
-
-
-def ladder(chi0: Array, gamma: Array) -> Array:
-    """V_r = γ (2χ̃ − χ̃0) γ, where χ̃ γ = (1 + χ̃0 γ)⁻¹ χ̃0 γ."""
-    chi0_gamma = mul(chi0, gamma)
-    chi_gamma = solve(one_plus(chi0_gamma.copy()), chi0_gamma)
-    return mul(gamma, 2 * chi_gamma - chi0_gamma)
-
-
-class Sandwich:
-    """X(k) → the Hermitian part of L X(k) R, for local L and R.
-
-    IPT+parquet's vertex has C1 ≠ C3†. Where the matrices do not commute, L X R then breaks
-    X(−iω) = X(iω)†, and the density would come out complex. Where they commute this is L X R itself.
+    `outer` [node, a, b] stands in place of C1, with 1 in place of C3: the paper does so for its one form factor.
     """
 
-    def __init__(self, problem: LatticeProblem, left: Array, right: Array) -> None:
-        positive, size = problem.grid.basis.fermion.positive, left.shape[-1]
-        both = np.einsum("wai,wjb->wijab", left, right) + np.einsum("wai,wjb->wijab", adjoint(right), adjoint(left))
-        self._matrix = both[positive].reshape(-1, size**2, size**2) / 2
+    def __init__(self, grid: Grid, vertex: FormFactorVertex, outer: Array | None = None) -> None:
+        self.rungs = Rungs(grid, vertex)
+        self.outer = outer_legs(grid, vertex, outer)
 
-    def __call__(self, x_wk: Array) -> Array:
-        flat = x_wk.reshape(*x_wk.shape[:2], self._matrix.shape[-1])
-        return mul(flat, self._matrix).reshape(x_wk.shape)
+    def __call__(self, g_dual: Array) -> Ladders:
+        rungs = self.rungs
+        chi0_wq, _, line_tr = rungs.bubble(g_dual)
+
+        def self_energy(scale: float) -> Array:
+            def interaction(chi0: Array, charge: Array, spin: Array) -> Array:
+                chi0 = scale * chi0
+                return over_channels(ladder(chi0, charge), ladder(chi0, spin))
+
+            v_wq = rungs.pairs.each_block(interaction, chi0_wq, rungs.matrix["c"], rungs.matrix["s"])
+            return self.outer(rungs.pairs.exchange(v_wq, line_tr))
+
+        return Ladders(rungs.leading_eigenvalue("s", chi0_wq), rungs.leading_eigenvalue("c", chi0_wq), self_energy)
+
+
+def outer_legs(grid: Grid, vertex: FormFactorVertex, outer: Array | None) -> Sandwich:
+    """S → Σ_pr C1_p S_pr C3_r, or S → outer S."""
+    if outer is None:
+        return Sandwich(grid, np.concatenate(vertex.legs[0], axis=-1), np.concatenate(vertex.legs[2], axis=-2))
+    return Sandwich(grid, outer, np.broadcast_to(np.eye(grid.n_orbitals), outer.shape))
+
+
+def ladder(chi0: Array, matrix: Array) -> Array:
+    """V_r = M (2χ̃ − χ̃0) M, where χ̃ M = (1 + χ̃0 M)⁻¹ χ̃0 M."""
+    chi0_matrix = mul(chi0, matrix)
+    chi_matrix = solve(one_plus(chi0_matrix.copy()), chi0_matrix)
+    return mul(matrix, 2 * chi_matrix - chi0_matrix)

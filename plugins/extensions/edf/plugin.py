@@ -1,8 +1,9 @@
-"""EDF: ladder dual fermion with the separable vertex (paper, section IV B)."""
+"""EDF: ladder dual fermion with a vertex of product form (paper, section IV B)."""
 
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import cast
 
 from numpy.typing import ArrayLike
 
@@ -16,18 +17,17 @@ from triqs_edf import (
     SeparableVertex,
     Vertex,
 )
-from triqs_edf.toolkit import Array, LatticeResult, LowRankVertex, Sizes
+from triqs_edf.toolkit import Array, FormFactorVertex, LatticeResult, Sizes, form_factors, forms_with_factors
 
 from ...shared.dual_loop import loop_memory, solve_dual
+from ...shared.lattice_chi import ladder_susceptibility
 from ...shared.refusals import refuse_attraction
 from .dual_parquet import scaled_vertex, solve_dual_parquet
-from .ladder import SeparableLadder
-from .low_rank import LowRankLadder, low_rank_susceptibility
-from .susceptibility import separable_susceptibility
+from .ladder import FormFactorLadder
 
 
 class Edf(ExtensionPlugin):
-    """Efficient dual fermion: the particle-hole ladder of a separable vertex (Mizuno, Ochi and Kuroki)."""
+    """Efficient dual fermion: the particle-hole ladder of a vertex with form factors (Mizuno, Ochi and Kuroki)."""
 
     outer = Option(
         "paper",
@@ -47,7 +47,7 @@ class Edf(ExtensionPlugin):
     def accepts(self) -> frozenset[str]:  # type: ignore[override]
         """The paper's refinements need its own form of the vertex."""
         plain = (self.gamma, self.diagrams) == ("bare", "ladder")
-        return frozenset({SeparableVertex.form, *((LowRankVertex.form, "hedin") if plain else ())})
+        return forms_with_factors() if plain else frozenset({SeparableVertex.form})
 
     def check(self, model: Model) -> None:
         refuse_attraction(model, self.label())
@@ -60,25 +60,26 @@ class Edf(ExtensionPlugin):
         return loop_memory(sizes) + copies * sizes.two_particle + plans
 
     def solve(self, problem: LatticeProblem) -> LatticeSolution:
-        if isinstance(problem.vertex, LowRankVertex):
-            return solve_dual(problem, LowRankLadder(problem))
-        problem, all_outer = replace(problem, vertex=self._separable(problem.vertex)), self.outer == "all"
+        vertex = self._with_gamma(problem.vertex)
+        outer = vertex.outer if isinstance(vertex, SeparableVertex) and self.outer == "paper" else None
         if self.diagrams == "parquet":
-            return solve_dual_parquet(problem, all_outer)
-        return solve_dual(problem, SeparableLadder(problem, all_outer))
+            return solve_dual_parquet(replace(problem, vertex=vertex), outer)
+        return solve_dual(problem, FormFactorLadder(problem.grid, form_factors(vertex), outer))
+
+    def rung(self, lattice: LatticeResult) -> FormFactorVertex:
+        assert lattice.vertex is not None
+        vertex = self._with_gamma(lattice.vertex)
+        if self.diagrams == "parquet" and lattice.solution is not None:
+            vertex = scaled_vertex(cast(SeparableVertex, vertex), lattice.solution.info["z"])
+        return form_factors(vertex)
 
     def susceptibility(self, lattice: LatticeResult, channel: str, m: ArrayLike) -> Array:
-        if isinstance(lattice.vertex, LowRankVertex):
-            return low_rank_susceptibility(lattice, lattice.vertex, channel, m)
-        vertex = self._separable(lattice.vertex)
-        if self.diagrams == "parquet" and lattice.solution is not None:
-            vertex = scaled_vertex(vertex, lattice.solution.info["z"])
-        return separable_susceptibility(lattice, vertex, channel, m)
+        return ladder_susceptibility(lattice, self.rung(lattice), channel, m)
 
-    def _separable(self, vertex: Vertex | None) -> SeparableVertex:
+    def _with_gamma(self, vertex: Vertex) -> Vertex:
         """The vertex, with zΛ in place of Λ if that is asked for."""
-        if not isinstance(vertex, SeparableVertex):
+        if (self.gamma, self.diagrams) != ("bare", "ladder") and not isinstance(vertex, SeparableVertex):
             raise InputError(f"The {self.label()} needs a separable vertex; got a {type(vertex).__name__}.")
-        if self.gamma == "bare":
-            return vertex
-        return replace(vertex, bare={r: vertex.z.get(r, 1.0) * bare for r, bare in vertex.bare.items()})
+        if isinstance(vertex, SeparableVertex) and self.gamma == "renormalised":
+            return replace(vertex, bare={r: vertex.rung(r) for r in vertex.bare})
+        return vertex

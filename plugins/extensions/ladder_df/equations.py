@@ -5,11 +5,14 @@ At one ν and q, F is a matrix over (ω, pair), held as [ω, pair, ω′, pair];
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from triqs_edf import LatticeProblem, Vertex
-from triqs_edf.toolkit import Array, chunks, components, dagger, one_plus
+from triqs_edf.toolkit import Array, chunks, components, dagger, one_plus, over_channels
 
+from ...shared.dual_loop import Ladders
 from .box import Box
 
 NEGLIGIBLE = 1e-11  # of the largest element: pairs that nothing larger joins get ladders of their own
@@ -28,18 +31,19 @@ class DenseLadder:
         self.own = range(team.rank, last + 1, team.size)
         self.f = {m: {r: on_box(vertex, r, self.box.window(m), m) for r in "cs"} for m in {0, *self.own}}
 
-    def bubble(self, g_dual: Array) -> tuple[Array, Array]:
+    def __call__(self, g_dual: Array) -> Ladders:
         g_box = self.box.from_nodes(self.grid.gathered(g_dual))
-        self.line_r = self.box.in_space(self.grid.mesh.unfolded(g_box))
-        static = self.box.bubble(self.line_r, self.line_r, 0)[self.grid.spread.points]
-        return _leading_eigenvalue(self.f[0]["s"], static), _leading_eigenvalue(self.f[0]["c"], static)
+        line_r = self.box.in_space(self.grid.mesh.unfolded(g_box))
+        static = self.box.bubble(line_r, line_r, 0)[self.grid.spread.points]
+        spin, charge = (_leading_eigenvalue(self.f[0][r], static) for r in "sc")
+        return Ladders(spin, charge, partial(self._self_energy, line_r))
 
-    def self_energy(self, scale: float) -> Array:
-        box, sigma_r = self.box, np.zeros_like(self.line_r)
+    def _self_energy(self, line_r: Array, scale: float) -> Array:
+        box, sigma_r = self.box, np.zeros_like(line_r)
         for m in self.own:
-            chi0 = scale * box.bubble(self.line_r, self.line_r, m)
-            v = 0.25 * _interaction(self.f[m]["c"], chi0) + 0.75 * _interaction(self.f[m]["s"], chi0)
-            line = self.line_r[m:] * (1.0 if m else 0.5)
+            chi0 = scale * box.bubble(line_r, line_r, m)
+            v = over_channels(_interaction(self.f[m]["c"], chi0), _interaction(self.f[m]["s"], chi0))
+            line = line_r[m:] * (1.0 if m else 0.5)
             v_r = box.reflected(box.in_space(box.mesh.unfolded(v, order=2))).reshape(*line.shape, *line.shape[-2:])
             sigma_r[: len(v)] += np.einsum("...acbd,...cd->...ab", v_r, line)
         from_positive = self.grid.team.sum(box.from_space(sigma_r))[:, self.grid.spread.points] / box.basis.beta

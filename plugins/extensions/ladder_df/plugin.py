@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from math import ceil
 
 import numpy as np
@@ -16,10 +16,19 @@ from triqs_edf import (
     LatticeSolution,
     Model,
     Option,
-    SeparableVertex,
     Vertex,
 )
-from triqs_edf.toolkit import COMPLEX, Array, LatticeResult, LowRankVertex, Sizes, TabulatedVertex, as_indices, dagger
+from triqs_edf.toolkit import (
+    COMPLEX,
+    Array,
+    LatticeResult,
+    Sizes,
+    TabulatedVertex,
+    as_indices,
+    dagger,
+    form_factors,
+    forms_with_factors,
+)
 
 from ...shared.dual_loop import loop_memory, solve_dual
 from ...shared.refusals import refuse_attraction
@@ -89,25 +98,10 @@ class LadderDf(ExtensionPlugin):
     def _kept(self, vertex: Vertex) -> Vertex:
         if self.crossed:
             return vertex
-        if isinstance(vertex, LowRankVertex):
-            return LowRankVertex(vertex.basis, vertex.bare, vertex.phi, vertex.factor)
-        if isinstance(vertex, SeparableVertex):
-            return _OwnChannel(vertex.basis, vertex)
-        raise InputError(f"crossed=False needs a vertex that `edf` can use, not one of the form {vertex.form!r}.")
+        if vertex.form not in forms_with_factors():
+            raise InputError(f"crossed=False needs a vertex with form factors, not one of the form {vertex.form!r}.")
+        return form_factors(vertex)
 
 
 def _largest_default(n_orbitals: int) -> int:
     return max(LARGEST_DEFAULT // n_orbitals, 12)
-
-
-@dataclass(frozen=True, eq=False)
-class _OwnChannel(Vertex):
-    """C1(ω) C2(ω+ν) γ_r(ν) C3(ω′) C4(ω′+ν): a separable vertex without its crossed channels."""
-
-    whole: SeparableVertex
-
-    def evaluate(self, channel: str, n: Array, n_prime: Array, m: int) -> Array:
-        leg = self.whole.leg
-        gamma = self.whole.bare[channel] + self.basis.boson.evaluate(self.whole.phi[channel], [m])
-        legs = leg(1, n), leg(2, n + m), leg(3, n_prime), leg(4, n_prime + m)
-        return np.einsum("ijkl,nai,njb,pkc,pdl->npabcd", gamma.reshape(legs[0].shape[1:] * 2), *legs, optimize=True)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from triqs_edf import Vertex
-from triqs_edf.toolkit import Array, LatticeResult, TabulatedVertex, adjoint, bubble, chunks, inv, mul, one_plus
+from triqs_edf.toolkit import Array, LatticeResult, TabulatedVertex, bubble, chunks, dual_lines, inv, one_plus
 
 from ...shared.mesh_bubbles import WholeMeshBubbles
 from .box import Box, pair_product
@@ -21,10 +21,7 @@ def dense_susceptibility(lattice: LatticeResult, vertex: Vertex, channel: str, w
     box, mesh, basis = Box(lattice.basis, lattice.mesh, size), lattice.mesh, lattice.basis
     g, on_nodes = lattice.impurity.green(box.n), lattice.on_nodes()
     green, sigma_nonlocal = (basis.fermion.evaluate(x, box.n) for x in on_nodes)
-    screening = one_plus(-mul(sigma_nonlocal, g[:, None]))  # (1 + Σ̃ g)⁻¹
-    leaving = mul(green, screening)
-    lines = leaving, adjoint(leaving), mul(adjoint(screening), leaving - g[:, None])
-    leaving, entering, dual = (box.in_space(line) for line in lines)
+    dual, leaving, entering = (box.in_space(line) for line in dual_lines(green, sigma_nonlocal, g[:, None]))
     local = basis.boson.evaluate(bubble(basis, lattice.impurity.g, lattice.impurity.g), wanted)
 
     chi = WholeMeshBubbles(lattice, wanted)(on_nodes[0], on_nodes[0])

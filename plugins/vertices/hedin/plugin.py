@@ -35,7 +35,7 @@ class HedinVertex(LowRankVertex):
         )
         return (DataWarning(message),) if screening > STRONG_CHARGE else ()
 
-    def contracted(self, channel: str, m: Array, bubbles: Array) -> tuple[Array, Array]:
+    def contracted(self, channel: str, m: Array) -> tuple[Array, Array]:
         """The exact sums, 1 − L and χ0 − χ: their summands fall too slowly for the projection."""
         impurity, once, twice = Impurity(self.basis, **self.inputs), np.empty((len(m), 2)), np.empty(len(m))
         for rows in chunks(len(m), int(impurity.scale * self.basis.beta + np.abs(m).max(initial=0))):

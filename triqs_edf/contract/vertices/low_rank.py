@@ -1,7 +1,8 @@
-"""A one-band vertex with two form factors, which EDF treats with three bubbles."""
+"""A one-band vertex with two form factors."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from ...base.linalg import Array
 from .base import Vertex
+from .form_factors import FormFactorVertex, LocalSums, form_factors
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,18 +22,22 @@ class LowRankVertex(Vertex):
     phi: dict[str, Array]  # M_r without that limit, [bosonic node, 2, 2], real and symmetric
     factor: Array  # u, [fermionic node], decaying
 
+    @classmethod
+    def direct_sum(cls, parts: Sequence[Vertex], places: Sequence[Array]) -> FormFactorVertex:
+        """Several impurities' vertices as one, in the general form."""
+        return FormFactorVertex.direct_sum(parts, places)
+
     def matrix(self, channel: str, m: Array | None = None) -> Array:
         """M_r as [m, 2, 2], by default on the bosonic nodes."""
         phi = self.phi[channel] if m is None else self.basis.boson.evaluate(self.phi[channel], m)
         return phi.real + np.diag([self.bare[channel], 0.0])
 
-    def contracted(self, channel: str, m: Array, bubbles: Array) -> tuple[Array, Array]:
-        """Σ_ω′ F χ0 in the form factors, [m, 2], and Σ_ωω′ χ0 F χ0, [m], for the impurity's χ0 = −T g g.
+    def contracted(self, channel: str, m: Array) -> tuple[Array, Array] | None:
+        """Σ_ω′ F x in the form factors, [m, 2], and Σ_ωω′ x F x, [m], for the impurity's bubble x = −T g g.
 
-        `bubbles` is Σ_ω f_i χ0 as [m, 2]. A vertex that knows these sums better than its M does overrides this.
+        Only a vertex that knows these sums better than its M does gives them.
         """
-        once = np.einsum("mij,mj->mi", self.matrix(channel, m), bubbles)
-        return once, (once * bubbles).sum(axis=-1)
+        return None
 
     def evaluate(self, channel: str, n: Array, n_prime: Array, m: int) -> Array:
         def form_factors(indices: Array) -> Array:
@@ -40,3 +46,22 @@ class LowRankVertex(Vertex):
 
         values = form_factors(n).T @ self.matrix(channel, np.array([m]))[0] @ form_factors(n_prime)
         return values.reshape(*values.shape, 1, 1, 1, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class _FromLowRank(FormFactorVertex):
+    source: LowRankVertex
+
+    def local_sums(self, channel: str, m: Array) -> LocalSums | None:
+        if (sums := self.source.contracted(channel, m)) is None:
+            return None
+        return LocalSums(sums[0][:, :, None], sums[1][:, None, None])
+
+
+@form_factors.register(LowRankVertex)
+def _from_low_rank(vertex: LowRankVertex) -> FormFactorVertex:
+    """The legs 1 and u, with the form factors 1 ⊗ 1 and u ⊗ u."""
+    bare, phi = {r: np.diag([vertex.bare[r], 0.0]) for r in "cs"}, {r: vertex.phi[r].real for r in "cs"}
+    legs = np.array([[np.ones_like(vertex.factor), vertex.factor]] * 4)[..., None, None]
+    terms, free = np.array([[0, 0, 0], [1, 1, 1]]), 1 / vertex.basis.fermion.iw[:, None, None]
+    return _FromLowRank(vertex.basis, bare, phi, np.zeros(1, int), terms, legs, free, vertex)

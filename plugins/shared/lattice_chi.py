@@ -1,0 +1,104 @@
+"""The lattice susceptibility of a ladder with form factors, from the paper's F_lat (appendix B).
+
+It is evaluated on request, at the wanted frequencies only.
+"""
+
+from __future__ import annotations
+
+from itertools import product
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from triqs_edf.toolkit import (
+    Array,
+    FormFactorVertex,
+    LatticeResult,
+    as_indices,
+    bubble,
+    dagger,
+    dual_lines,
+    mul,
+    one_plus,
+    solve,
+)
+
+from .mesh_bubbles import WholeMeshBubbles
+
+
+def ladder_susceptibility(lattice: LatticeResult, vertex: FormFactorVertex, channel: str, m: ArrayLike) -> Array:
+    """χ_r = χ0[G, G] − B F (1 + χ̃0 F)⁻¹ B′ as [m, q..., a, b, c, d], with B = χ0[M, M′] and B′ = χ0[M′, M].
+
+    B = x + b, where x is the impurity's bubble, and only b falls as fast as χ̃0. So a vertex that knows y = F x and
+    x F x supplies them. With b and b′ taken between the form factors, and y′(ν) = y(−ν)†,
+
+        B F (1 + χ̃0 F)⁻¹ B′ = x F x + b y + (y′ + b M) [b′ − (1 + χ̃0 M)⁻¹ χ̃0 (y + M b′)]
+
+    The result is averaged with χ(−ν)†, from which it differs only if the vertex has C1 ≠ C3†.
+    """
+    wanted = as_indices(m)
+    both = np.unique(np.concatenate([wanted, -wanted]))  # symmetric, so [::-1] is −ν
+    plain, left, right, chi0 = _lattice_bubbles(lattice, vertex, both)
+    once, twice = _local_sums(vertex, channel, both)
+    if once.any():
+        local_left, local_right = _local_bubbles(lattice, vertex, both)
+        left, right = left - local_left, right - local_right
+    matrix = vertex.matrix(channel, both)[:, None]
+    through = right - solve(one_plus(mul(chi0, matrix)), mul(chi0, once + matrix @ right))
+    chi = plain - twice - left @ once - (dagger(once[::-1]) + left @ matrix) @ through
+    chi = ((chi + dagger(chi[::-1])) / 2)[np.searchsorted(both, wanted)]
+    return lattice.mesh.unfolded(chi, order=2).reshape(len(wanted), *lattice.n_k, *(vertex.n_orbitals,) * 4)
+
+
+def _lattice_bubbles(lattice: LatticeResult, vertex: FormFactorVertex, m: Array) -> tuple[Array, Array, Array, Array]:
+    """χ0[G, G], B f, f̄ B′ and f̄ χ̃0 f, as matrices [m, irreducible q, ...] over all pairs or the vertex's states."""
+    on_mesh, pairs = WholeMeshBubbles(lattice, m), vertex.pairs
+
+    def over_k(first: Array, second: Array) -> Array:
+        return on_mesh(first, second)[:, lattice.mesh.k.points]
+
+    green, sigma_nonlocal = lattice.on_nodes()
+    dual, leaving, entering = dual_lines(green, sigma_nonlocal, lattice.impurity.g[:, None])
+    c1, c2, c3, c4 = vertex.legs[:, :, :, None]
+    plain, states = over_k(green, green), _states(vertex)
+    left = np.zeros((*plain.shape[:3], states[-1].stop), complex)
+    right, chi0 = (np.zeros((*plain.shape[:2], states[-1].stop, x.shape[-1]), complex) for x in (plain, left))
+    for i, p, q in vertex.terms:
+        left[..., states[i]] += over_k(mul(leaving, c1[p]), mul(c2[q], entering))[..., pairs]
+        right[:, :, states[i]] += over_k(mul(c3[p], entering), mul(leaving, c4[q]))[:, :, pairs]
+
+    def lines(on_left: Array, on_right: Array) -> Array:
+        """The Hermitian part of C_p G̃ C_r, as [p, r, node, k, a, b]."""
+        dressed = np.array([[mul(first, dual, second) for second in on_right] for first in on_left])
+        return (dressed + dagger(dressed[:, :, ::-1]).swapaxes(0, 1)) / 2
+
+    first, second = lines(c3, c1), lines(c2, c4)
+    for (i, p, q), (j, r, s) in product(vertex.terms, repeat=2):
+        chi0[:, :, states[i], states[j]] += over_k(first[p, r], second[s, q])[:, :, pairs[:, None], pairs]
+    return plain, left, right, chi0
+
+
+def _local_bubbles(lattice: LatticeResult, vertex: FormFactorVertex, m: Array) -> tuple[Array, Array]:
+    """x f and f̄ x, as [m, 1, ...]."""
+    basis, g, (c1, c2, c3, c4) = lattice.basis, lattice.impurity.g, vertex.legs
+    states, pairs = _states(vertex), vertex.pairs
+    left = np.zeros((len(basis.m), g[0].size, states[-1].stop), complex)
+    right = np.zeros_like(left.swapaxes(1, 2))
+    for i, p, q in vertex.terms:
+        left[:, :, states[i]] += bubble(basis, g @ c1[p], c2[q] @ g)[:, :, pairs]
+        right[:, states[i]] += bubble(basis, c3[p] @ g, g @ c4[q])[:, pairs]
+    return basis.boson.evaluate(left, m)[:, None], basis.boson.evaluate(right, m)[:, None]
+
+
+def _local_sums(vertex: FormFactorVertex, channel: str, m: Array) -> tuple[Array, Array]:
+    """y and x F x over all pairs, as [m, 1, ...]. They are zero where the vertex leaves them to its M."""
+    size, pairs = vertex.n_orbitals**2, vertex.pairs
+    once, twice = (np.zeros((len(m), 1, rows, size), complex) for rows in (vertex.n_factors * len(pairs), size))
+    if (sums := vertex.local_sums(channel, m)) is not None:
+        once[..., pairs], twice[..., pairs[:, None], pairs] = sums.once[:, None], sums.twice[:, None]
+    return once, twice
+
+
+def _states(vertex: FormFactorVertex) -> list[slice]:
+    """Where the states of each form factor lie."""
+    return [slice(i * len(vertex.pairs), (i + 1) * len(vertex.pairs)) for i in range(vertex.n_factors)]

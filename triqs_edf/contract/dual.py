@@ -1,0 +1,88 @@
+"""The dual fermions' lines and their bubble between form factors: what every ladder, and its analysis, starts from."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base.basis import adjoint
+from ..base.linalg import Array, mul, one_plus, solve
+from ..grids.grid import Grid
+from ..grids.pairs import Pairs
+from .vertices.form_factors import FormFactorVertex
+
+
+class DualLines(NamedTuple):
+    """G̃, and the lines that join a lattice fermion to the dual vertex."""
+
+    dual: Array  # G̃
+    leaving: Array  # M = G (1 + Σ̃ g)⁻¹, with the vertex on its right
+    entering: Array  # M′ = (1 + g Σ̃)⁻¹ G, with the vertex on its left
+
+
+def dual_lines(green: Array, sigma_nonlocal: Array, g: Array) -> DualLines:
+    """From the lattice's G and Σ − Σ_imp and the impurity's g, at any frequencies, with no division by Δ − ε."""
+    on_right = one_plus(-mul(sigma_nonlocal, g))  # (1 + Σ̃ g)⁻¹
+    on_left = one_plus(-mul(g, sigma_nonlocal))  # (1 + g Σ̃)⁻¹
+    leaving = mul(green, on_right)
+    return DualLines(mul(on_left, leaving - g), leaving, mul(on_left, green))
+
+
+class Sandwich:
+    """X(k) → the Hermitian part of L X(k) R, for local L and R [node, i, j], which need not be square.
+
+    IPT+parquet's vertex has C1 ≠ C3†. Where the matrices do not commute, L X R then breaks
+    X(−iω) = X(iω)†, and the density would come out complex. Where they commute this is L X R itself.
+    """
+
+    def __init__(self, grid: Grid, left: Array, right: Array) -> None:
+        both = np.einsum("wai,wjb->wijab", left, right) + np.einsum("wai,wjb->wijab", adjoint(right), adjoint(left))
+        self._size = left.shape[1]
+        self._matrix = both[grid.basis.fermion.positive].reshape(-1, left.shape[2] ** 2, self._size**2) / 2
+
+    def __call__(self, x_wk: Array) -> Array:
+        flat = x_wk.reshape(*x_wk.shape[:2], self._matrix.shape[1])
+        return mul(flat, self._matrix).reshape(*x_wk.shape[:2], self._size, self._size)
+
+
+class DualBubble(NamedTuple):
+    """The bubble of one G̃, with the two lines that it is made of, in time and space."""
+
+    chi0_wq: Array
+    first_tr: Array  # C3 G̃ C1
+    second_tr: Array  # C2 G̃ C4
+
+
+class Rungs:
+    """A vertex with form factors on a grid: its M_r in blocks, and the bubble that stands between two of them."""
+
+    def __init__(self, grid: Grid, vertex: FormFactorVertex, all_pairs: bool = False) -> None:
+        self.grid, self.vertex = grid, vertex
+        c1, c2, c3, c4 = vertex.legs
+        self._first = Sandwich(grid, np.concatenate(c3, axis=-2), np.concatenate(c1, axis=-1))
+        self._second = Sandwich(grid, np.concatenate(c2, axis=-2), np.concatenate(c4, axis=-1))
+        self._one_line = np.array_equal(c3, c2) and np.array_equal(c1, c4)
+        matrices = {r: vertex.matrix(r) for r in "cs"}
+        touching = [np.ones((1, *vertex.bare["s"].shape))] if all_pairs else list(matrices.values())
+        self.pairs = Pairs(grid, touching, vertex.terms, vertex.pairs)
+        self.matrix = {r: self.pairs.split(matrix) for r, matrix in matrices.items()}
+
+    def bubble(self, g_dual: Array) -> DualBubble:
+        """χ̃0_ij(q) = f̄_i χ̃0 f_j, the sum over their terms of −Σ_k [C3 G̃ C1](k) [C2 G̃ C4](k+q)."""
+        second_tr = self.pairs.line_in_time(self._second(g_dual))
+        first_tr = second_tr if self._one_line else self.pairs.line_in_time(self._first(g_dual))
+        return DualBubble(self.pairs.bubble(first_tr, second_tr), first_tr, second_tr)
+
+    def leading_eigenvalue(self, channel: str, chi0_wq: Array) -> Array:
+        """The largest eigenvalue of −M_r(0) χ̃0(q, 0) at each of this rank's q."""
+        return self.pairs.leading_eigenvalue(self.matrix[channel], chi0_wq)
+
+    def nonlocal_part(self, channel: str, chi0_wq: Array) -> Array:
+        """ΔM_r = (1 + M χ̃0)⁻¹ M − M, in the layout of `pairs`. The ladder adds f ΔM f̄ to the local vertex."""
+
+        def ladder(chi0: Array, matrix: Array) -> Array:
+            chi0_matrix = mul(chi0, matrix)
+            return -mul(matrix, solve(one_plus(chi0_matrix.copy()), chi0_matrix))
+
+        return self.pairs.each_block(ladder, chi0_wq.copy(), self.matrix[channel])
