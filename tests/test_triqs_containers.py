@@ -13,6 +13,7 @@ from triqs_edf.errors import InputError
 from triqs_edf.formats.operators import tensor_of
 from triqs_edf.formats.triqs_containers import plain_gf
 from triqs_edf.formats.triqs_modules import gf_module
+from triqs_edf.measured.susceptibility import bosonic_samples
 
 pytest.importorskip("triqs", reason="TRIQS is not installed")
 gf, h5, op = gf_module("These tests"), import_module("h5"), import_module("triqs.operators")
@@ -113,8 +114,25 @@ def test_the_three_dlr_meshes_live_and_stored(statistic, tmp_path):
         with h5.HDFArchive(str(tmp_path / "dlr.h5"), "w") as archive:
             archive["g"] = g
         np.testing.assert_allclose(edf.read_gf(tmp_path / "dlr.h5", "g")(n), expected, atol=1e-8)
-        if g is not g_w:
-            np.testing.assert_allclose(plain_gf(g)(n), expected, atol=1e-8)
+        np.testing.assert_allclose(plain_gf(g)(n), expected, atol=1e-8)
+
+
+@pytest.mark.parametrize("mesh", ["DLRImFreq", "DLR", "DLRImTime", "ImTime"])
+def test_a_live_susceptibility_on_any_mesh(mesh):
+    def exact(nu):
+        return 0.7 * 1.5**2 / (1.5**2 + nu**2)
+
+    chi = gf.Gf(mesh=gf.MeshDLRImFreq(beta=4.0, statistic="Boson", w_max=10.0, eps=1e-12), target_shape=[])
+    chi.data[...] = [exact(complex(w.value).imag) for w in chi.mesh]
+    dlr = gf.make_gf_dlr(chi)
+    forms = {
+        "DLRImFreq": chi,
+        "DLR": dlr,
+        "DLRImTime": gf.make_gf_dlr_imtime(dlr),
+        "ImTime": gf.make_gf_imtime(dlr, 2001),
+    }
+    index, values = bosonic_samples(forms[mesh], "chi_s", 4.0)
+    np.testing.assert_allclose(values, exact(np.pi / 2 * index), atol=1e-5)
 
 
 def test_extend_takes_dlr_meshes_and_one_block_for_each_orbital():

@@ -1,6 +1,7 @@
 """The real cthyb and hubbardI as plugins. Monte Carlo runs are short and seeded."""
 
 import os
+import re
 import runpy
 import signal
 import subprocess
@@ -138,6 +139,76 @@ def test_a_signal_during_the_monte_carlo_stops_the_run():
         cthyb(10**9, max_time=60).solve(problem)
     with pytest.raises(KeyboardInterrupt):  # Python has its handler back
         signal.raise_signal(signal.SIGINT)
+
+
+@needs("triqs_cthyb")
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGUSR1", "SIGUSR2", "SIGXCPU", "SIGQUIT"])
+def test_every_signal_handler_is_given_back(name):
+    number, received = signal.Signals[name], []
+    previous = signal.signal(number, lambda *_: received.append(name))
+    try:
+        cthyb(100).solve(problem_of(HUBBARD))
+        signal.raise_signal(number)
+    finally:
+        signal.signal(number, previous)
+    assert received == [name]
+
+
+@needs("triqs_cthyb")
+def test_a_max_time_that_ends_within_the_warm_up_is_named():
+    with pytest.raises(InputError, match="max_time of 1 s ended within the 1000000000 warm-up cycles"):
+        edf.plugin("cthyb", n_warmup_cycles=10**9, max_time=1).solve(problem_of(HUBBARD))
+
+
+@needs("triqs_cthyb")
+def test_a_build_without_g2_is_refused_before_the_first_iteration():
+    class Reached(Exception):
+        pass
+
+    def progress(step):
+        raise Reached
+
+    options = {"vertex": "measured", "extension": "ladder_df", "progress": progress}
+    with pytest.raises((InputError, Reached)) as outcome:
+        edf.run(HUBBARD, beta=2.0, n_k=4, solver=cthyb(500), **options)
+    run = cthyb(10).run(problem_of(HUBBARD), measure_G2_iw_ph=True, measure_G2_n_bosonic=1, measure_G2_n_fermionic=1)
+    assert ("MeasureG2" in str(outcome.value)) == (run.solver.G2_iw_ph is None)
+
+
+UNKNOWN_LAUNCHER = """
+import os
+from mpi4py import MPI
+for name in ("OMPI_COMM_WORLD_RANK", "PMI_RANK"):  # as under srun --mpi=pmix
+    os.environ.pop(name, None)
+{first}
+import triqs_edf as edf
+{then}
+model = edf.Model(edf.lattices.square(), edf.interactions.hubbard(4.0), density=1.0)
+solver = edf.plugin("cthyb", n_cycles=500, n_warmup_cycles=100)
+result = edf.run(model, beta=2.0, n_k=4, solver=solver, extension=None, max_iterations=1, progress=False)
+print(f"order {result.impurity.info['average_order']};")
+"""
+
+
+@needs("triqs_cthyb")
+@pytest.mark.parametrize(
+    ("first", "then", "works"),
+    [
+        ("", "", True),
+        ("os.environ.update(FORCE_MPI_INIT='1', TRIQS_FORCE_MPI_INIT='1'); import triqs_cthyb", "", True),
+        ("os.environ['TRIQS_FORCE_MPI_INIT'] = '1'; import triqs_cthyb", "", False),
+        ("os.environ['TRIQS_FORCE_MPI_INIT'] = '1'; import triqs_cthyb", "os.environ['FORCE_MPI_INIT'] = '1'", False),
+    ],
+    ids=["told by us", "told by the user", "only Python told", "told too late"],
+)
+def test_cthyb_sees_every_rank_of_a_launcher_that_triqs_does_not_know(mpirun, tmp_path, first, then, works):
+    finished = mpirun(2, "-c", UNKNOWN_LAUNCHER.format(first=first, then=then), cwd=tmp_path, timeout=120)
+    assert (finished.returncode == 0) == works, finished.stderr
+    if works:
+        one, other = re.findall(r"order ([\d.]+)", finished.stdout)
+        assert one == other
+    else:
+        assert "set both FORCE_MPI_INIT=1 and TRIQS_FORCE_MPI_INIT=1" in finished.stderr
 
 
 @pytest.mark.parametrize(

@@ -26,6 +26,9 @@ from triqs_edf.toolkit.monte_carlo import (
 )
 
 LOW_SIGN = 0.1
+UP, DOWN = SPINS
+TRIAL = {"n_cycles": 200, "length_cycle": 10, "n_warmup_cycles": 0, "max_time": -1}
+SMALLEST_G2 = {"measure_G2_iw_ph": True, "measure_G2_n_bosonic": 1, "measure_G2_n_fermionic": 1}
 
 
 class Cthyb(TriqsSolver):
@@ -53,6 +56,21 @@ class Cthyb(TriqsSolver):
         if "random_seed" in self.parameters:
             raise InputError("Give the option seed, not random_seed: each rank and iteration needs its own.")
 
+    def prepare(self, problem: ImpurityProblem, wanted: Set[str]) -> None:
+        """A trial of a few cycles. Only a run shows whether cthyb sees all ranks, and whether it can measure G2."""
+        if "g2" in wanted:
+            if self.run(problem, **TRIAL, **SMALLEST_G2).solver.G2_iw_ph is None:
+                raise InputError("This build of cthyb cannot measure two-particle functions: it needs -DMeasureG2=ON.")
+        elif problem.team.size > 1:
+            self.run(problem, **TRIAL)
+
+    def run(self, problem: ImpurityProblem, **keywords: Any) -> TriqsRun:
+        run = super().run(problem, **keywords)
+        orders = problem.team.collect(run.solver.average_order)
+        if not np.allclose(orders, orders[0], rtol=1e-9, atol=0):  # the seeds differ, so only a common average agrees
+            raise self.serial_error()
+        return run
+
     def constructor_keywords(self, n_iw: int) -> dict[str, Any]:
         return {"n_tau": self.n_tau or max(10001, 10 * n_iw + 1)}
 
@@ -78,7 +96,7 @@ class Cthyb(TriqsSolver):
         }
 
     def moments(self, run: TriqsRun) -> Moments | None:
-        if not run.solver.last_solve_parameters["measure_density_matrix"]:
+        if not run.keywords["measure_density_matrix"]:
             return None
         return measured_moments(run.problem.interaction, *sigma_moments(run.solver, run.h_int, run.frame))
 
@@ -92,6 +110,8 @@ class Cthyb(TriqsSolver):
     def measure(self, solution: ImpuritySolution, wanted: Set[str]) -> ImpuritySolution:
         """One more Monte Carlo run for each of χ_c, χ_s and the two-particle function."""
         problem, measured = solution.problem, dict(solution.measured)
+        if "g2" in wanted:
+            self.prepare(problem, wanted)  # a resumed run may begin here
         if self.measure_chi or "chi" in wanted:
             measured |= {"chi_c": self._susceptibility(problem, +1), "chi_s": self._susceptibility(problem, -1)}
         if "g2" in wanted:
@@ -102,7 +122,7 @@ class Cthyb(TriqsSolver):
         """χ(τ) = ½ (⟨O(τ) O⟩ − ⟨O⟩²) for O = n↑ ± n↓."""
         self._require_one_orbital(len(problem.h_loc))
         frame, beta = Frame.of(problem), problem.basis.beta
-        operator = number_operator(frame, "up") + sign * number_operator(frame, "down")
+        operator = number_operator(frame, UP) + sign * number_operator(frame, DOWN)
         if sign > 0:  # the estimator's noise goes with ⟨O²⟩, so take out most of the mean beforehand
             operator -= 2 * problem.basis.fermion.total(problem.guessed_green).real.item()
         run = self.run(
@@ -125,19 +145,17 @@ class Cthyb(TriqsSolver):
             measure_G2_n_fermionic=self.g2_n_fermionic,
             random_seed=self._seed(problem, 2),
         ).solver
-        if getattr(solver, "G2_iw_ph", None) is None:
-            raise InputError("This build of cthyb cannot measure two-particle functions: it needs -DMeasureG2=ON.")
         g2 = {pair: solver.G2_iw_ph[pair].data[..., 0, 0, 0, 0] for pair in solver.G2_iw_ph.indices}
         g = samples_of(solver.G_iw_raw, "G_iw", beta=problem.basis.beta).values[:, 0, 0]
         return {
-            "up_up": (g2["up", "up"] + g2["down", "down"]) / 2,
-            "up_down": (g2["up", "down"] + g2["down", "up"]) / 2,
+            "up_up": (g2[UP, UP] + g2[DOWN, DOWN]) / 2,
+            "up_down": (g2[UP, DOWN] + g2[DOWN, UP]) / 2,
             "g": np.concatenate([g[::-1].conj(), g]),
         }
 
     def is_complex_build(self) -> bool:
         """Whether the installed cthyb takes a complex hybridisation function. Only an instance can tell."""
-        return bool(self.module().Solver(beta=1.0, gf_struct=[("up", 1)]).hybridisation_is_complex)
+        return bool(self.module().Solver(beta=1.0, gf_struct=[(UP, 1)]).hybridisation_is_complex)
 
     def _seed(self, problem: ImpurityProblem, purpose: int) -> int:
         entropy = np.random.SeedSequence([self.seed, problem.team.rank, problem.iteration, purpose])

@@ -7,6 +7,7 @@ from math import prod
 import numpy as np
 
 from ..base.linalg import Array
+from .labels import SPINS
 from .tree import Tagged
 
 
@@ -18,7 +19,7 @@ def _frequencies(beta: float, statistic: str, size: int) -> Tagged:
 def block_gf(beta: float, data: Array) -> Tagged:
     """A BlockGf with the same `data` [ω, a, b] for both spins."""
     block = Tagged("Gf", {"data": data, "mesh": _frequencies(beta, "Fermion", len(data))})
-    return Tagged("BlockGf", {"block_names": ["up", "down"], "up": block, "down": block})
+    return Tagged("BlockGf", {"block_names": list(SPINS), **dict.fromkeys(SPINS, block)})
 
 
 def lattice_gf(beta: float, statistic: str, data: Array, n_k: tuple[int, ...], units: Array) -> Tagged:

@@ -1,4 +1,4 @@
-"""Spin and orbital from the names that TRIQS users give their blocks."""
+"""The names of the spins: those that we write, and spin and orbital from those that TRIQS users give their blocks."""
 
 from __future__ import annotations
 
@@ -7,13 +7,27 @@ from collections.abc import Sequence
 
 from ..errors import InputError
 
+SPINS = ("up", "down")  # the block names that we write
+
 _SPINS = {"up": 0, "u": 0, "↑": 0, "down": 1, "dn": 1, "do": 1, "dw": 1, "d": 1, "↓": 1}
 _MIXED = ("ud", "updn", "updown")
 
 
+def _words(name: str) -> list[str]:
+    return re.findall(r"\d+|[^\W\d_]+|[↑↓]", name)
+
+
+def spin_pair(name: str) -> tuple[int, int] | None:
+    """The two spins in the name of a two-particle block, like "up_down" or "up_0_dn_1". None for another name."""
+    words = [word for word in _words(name.lower()) if word in _SPINS]
+    if len(words) > 2:  # as in "d_up_d_dn", where "d" is a shell
+        words = [word for word in words if len(word) > 1]
+    return (_SPINS[words[0]], _SPINS[words[1]]) if len(words) == 2 else None
+
+
 def split_spin(name: str) -> tuple[int | None, str]:
     """The spin in a name like "up", "dn_1" or "eg-down" (0 up, 1 down, None if absent), and the rest."""
-    words = re.findall(r"\d+|[^\W\d_]+|[↑↓]", name)
+    words = _words(name)
     lowered = [word.lower() for word in words]
     if any(word in _MIXED for word in lowered):
         raise InputError(

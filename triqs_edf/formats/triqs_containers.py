@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..base.linalg import Array
 from ..errors import InputError
+from .labels import SPINS
 from .reading import BlockGfData, GfData, Mesh
 from .triqs_modules import gf_module, is_triqs, require
 
@@ -27,8 +28,8 @@ def block_gf(beta: float, data: Array) -> Any:
     """A `BlockGf` with equal blocks "up" and "down", from data[n, a, b] at n = −n_iw…n_iw − 1."""
     gf = gf_module("A BlockGf")
     mesh = _matsubara_mesh(beta, "Fermion", len(data))
-    blocks = [gf.Gf(mesh=mesh, data=np.array(data, complex, order="C")) for _ in range(2)]
-    return gf.BlockGf(name_list=["up", "down"], block_list=blocks, make_copies=False)
+    blocks = [gf.Gf(mesh=mesh, data=np.array(data, complex, order="C")) for _ in SPINS]
+    return gf.BlockGf(name_list=list(SPINS), block_list=blocks, make_copies=False)
 
 
 def lattice_gf(beta: float, statistic: str, data: Array, units: ArrayLike) -> Any:
@@ -40,8 +41,7 @@ def lattice_gf(beta: float, statistic: str, data: Array, units: ArrayLike) -> An
     gf, lattice = gf_module("A Gf"), require("triqs.lattice", "A Gf")
     vectors = np.asarray(units, float)
     dims, target = data.shape[1 : 1 + len(vectors)], data.shape[1 + len(vectors) :]
-    padded = [tuple(np.pad(vector, (0, 3 - len(vector)))) for vector in vectors]
-    zone = lattice.BrillouinZone(lattice.BravaisLattice(padded, [(0.0, 0.0, 0.0)] * target[0]))
+    zone = lattice.BrillouinZone(lattice.BravaisLattice(np.array(vectors, order="C"), [(0.0, 0.0, 0.0)] * target[0]))
     momenta = gf.MeshBrZone(zone, (*dims, 1, 1)[:3])
     mesh = gf.MeshProduct(_matsubara_mesh(beta, statistic, len(data)), momenta)
     return gf.Gf(mesh=mesh, data=np.array(data, complex, order="C").reshape(len(data), -1, *target))
@@ -75,18 +75,27 @@ def _plain(source: Any) -> GfData:
 def _dlr_coefficients(source: Any) -> GfData:
     if type(source.mesh).__name__ == "MeshDLRImTime":
         source = gf_module("Reading a Gf").make_gf_dlr(source)
-    beta, statistic = source.mesh.beta, str(source.mesh.statistic)
-    poles = np.array([point.value for point in source.mesh]) / beta
-    return GfData((Mesh("DLR", poles, beta, statistic, poles),), np.array(source.data))
+    poles = _poles(source.mesh)
+    return GfData((Mesh("DLR", poles, source.mesh.beta, str(source.mesh.statistic), poles),), np.array(source.data))
+
+
+def _poles(mesh: Any) -> Array:
+    """The real frequencies behind any of the three DLR meshes."""
+    if type(mesh).__name__ != "MeshDLR":
+        gf = gf_module("Reading a Gf")
+        mesh = gf.make_gf_dlr(gf.Gf(mesh=mesh, target_shape=[])).mesh
+    return np.array([point.value for point in mesh]) / mesh.beta
 
 
 def _mesh(mesh: Any) -> Mesh:
     kind = type(mesh).__name__.removeprefix("Mesh")
-    if kind not in ("ImFreq", "DLRImFreq", "Legendre"):
+    if kind not in ("ImFreq", "DLRImFreq", "ImTime", "Legendre"):
         return Mesh(kind, np.arange(len(mesh)), getattr(mesh, "beta", None))
     statistic = str(mesh.statistic)
+    if kind == "ImTime":
+        return Mesh(kind, np.linspace(0, mesh.beta, len(mesh)), mesh.beta, statistic)
     if kind == "Legendre":
         return Mesh(kind, np.arange(len(mesh)), mesh.beta, statistic)
     omega = np.array([complex(point.value).imag for point in mesh])
     index = np.rint((omega * mesh.beta / np.pi - (statistic == "Fermion")) / 2).astype(np.int64)
-    return Mesh(kind, index, mesh.beta, statistic)
+    return Mesh(kind, index, mesh.beta, statistic, _poles(mesh) if kind == "DLRImFreq" else None)

@@ -4,11 +4,18 @@ from __future__ import annotations
 
 import contextlib
 import io
+import os
+import sys
 from importlib import import_module
 from importlib.util import find_spec
 from types import ModuleType
 
+from ..base.parallel import Team
 from ..errors import MissingDependencyError
+
+# TRIQS uses MPI only if it finds one of these variables on import, which `srun --mpi=pmix` does not set.
+_LAUNCHERS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "CRAY_MPICH_VERSION")
+_FORCE_CORE, _FORCE_PYTHON = "FORCE_MPI_INIT", "TRIQS_FORCE_MPI_INIT"  # its C++ and its Python each read their own
 
 
 def is_triqs(thing: object) -> bool:
@@ -16,9 +23,21 @@ def is_triqs(thing: object) -> bool:
     return any(kind.__module__.split(".")[0] == "triqs" for kind in type(thing).__mro__)
 
 
+def core_sees_launcher() -> bool:
+    """Whether TRIQS's C++ layer uses MPI. `triqs.utility.mpi` speaks only for its Python layer."""
+    return any(name in os.environ for name in (*_LAUNCHERS, _FORCE_CORE))
+
+
+def _announce_launcher() -> None:
+    """Tell TRIQS of a launcher that it does not know, unless it has been imported and has made up its mind."""
+    if "triqs" not in sys.modules and not any(name in os.environ for name in _LAUNCHERS) and Team().size > 1:
+        os.environ[_FORCE_CORE] = os.environ[_FORCE_PYTHON] = "1"
+
+
 def require(module: str, purpose: str, instead: str = "") -> ModuleType:
     """Import a module of TRIQS or of a TRIQS application, or say how to get it."""
     package = module.split(".")[0]
+    _announce_launcher()
     try:
         with contextlib.redirect_stdout(io.StringIO()):  # TRIQS announces a serial run on import
             return import_module(module)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..base.linalg import Array, dagger
 from ..errors import InputError
-from ..formats.labels import by_spin
+from ..formats.labels import SPINS, by_spin
 from ..formats.reading import GfData, Mesh
 from ..formats.triqs_containers import plain_gf
 from ..formats.triqs_modules import is_triqs
@@ -38,7 +38,7 @@ def samples_of(source: Any, name: str, *, beta: float | None, n_orbitals: int | 
     those by block name. An array starts at n = 0, or runs over n = −N…N−1. `name` appears in errors.
     """
     source = plain_gf(source) if is_triqs(source) else source
-    given = source if isinstance(source, Mapping) else {"up": source}
+    given = source if isinstance(source, Mapping) else {SPINS[0]: source}
     if not given:
         raise InputError(f"{name} has no blocks.")
     blocks = {str(key): _as_gf(block, name) for key, block in given.items()}

@@ -67,7 +67,7 @@ class Solver:
         times = gf.MeshImTime(beta=self.beta, statistic="Fermion", n_tau=self.n_tau)
         self.G0_iw, self.G_iw, self.Sigma_iw = (zeros(frequencies) for _ in range(3))
         self.Delta_tau, self.G_tau = zeros(times), zeros(times)
-        self.G_l = zeros(gf.MeshLegendre(beta=self.beta, statistic="Fermion", max_n=self.n_l))
+        self.G_l = zeros(gf.MeshLegendre(self.beta, "Fermion", self.n_l))
         self.Sigma_moments: dict[str, Array] | None = None
         self.Sigma_Hartree: dict[str, Array] | None = None
         self.average_sign = 1.0

@@ -8,10 +8,10 @@ import numpy as np
 
 from ..base.linalg import Array, components, dagger, inv
 from ..contract.impurity import ImpurityProblem
+from ..formats.labels import SPINS
 from ..measured.moments import second_order
 
 SMALL = 1e-7  # an element below this fraction of the largest counts as zero
-SPINS = ("up", "down")
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..base.linalg import Array, dagger
+from ..formats.labels import SPINS
 from ..formats.triqs_modules import require
-from .frame import SPINS, Frame
+from .frame import Frame
 
 
 def number_operator(frame: Frame, spin: str) -> Any:
@@ -27,7 +28,7 @@ def expectation(solver: Any, operator: Any) -> complex:
 def sigma_moments(solver: Any, h_int: Any, frame: Frame) -> tuple[Array, Array]:
     """Σ_0 = ⟨{q_a, c†_b}⟩ and Σ_1 = ⟨{q_a, q†_b}⟩ − Σ_0², with q_a = [c_a, H_int], averaged over spin.
 
-    cthyb 3.2 has these as `Sigma_moments`, but squares Σ_0 element by element and not as a matrix.
+    cthyb has these as `Sigma_moments`, but squares Σ_0 element by element and not as a matrix.
     """
     operators, size = require("triqs.operators", "An Operator"), len(frame.rotation)
     means = np.zeros((2, size, size), complex)

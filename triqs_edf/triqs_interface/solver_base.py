@@ -4,10 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import io
-import signal
-import threading
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import product
 from types import ModuleType
 from typing import Any, ClassVar
@@ -18,21 +15,26 @@ from ..base.options import Option
 from ..contract.impurity import ImpurityProblem, ImpuritySolution
 from ..contract.roles import SolverPlugin
 from ..errors import InputError, Stopped
-from ..formats.triqs_modules import require
+from ..formats.labels import SPINS
+from ..formats.triqs_modules import core_sees_launcher, require
 from ..measured import Fit, Moments, Poles, Samples, checks, fit_causal, samples_of
 from ..measured.moments import moments_from_density
 from ..model.model import Model
-from .frame import SPINS, Frame, is_real
+from .frame import Frame, is_real
+from .signals import handlers_kept
+
+OUT_OF_TIME, SIGNALLED = 1, 2  # the `solve_status` of a Monte Carlo run that ended early
 
 
 @dataclass(frozen=True, eq=False)
 class TriqsRun:
-    """A TRIQS solver after its `solve`, with the problem, frame and interaction that it was given."""
+    """A TRIQS solver after its `solve`, with the problem, frame, interaction and keywords that it was given."""
 
     solver: Any
     problem: ImpurityProblem
     frame: Frame
     h_int: Any
+    keywords: dict[str, Any] = field(default_factory=dict)
 
 
 class TriqsSolver(SolverPlugin):
@@ -106,11 +108,31 @@ class TriqsSolver(SolverPlugin):
                 for spin in SPINS:
                     for name, part in frame.names(spin).items():
                         solver.G0_iw[name].data[...] = weiss[:, part, part]
-                with _minding_signals(solver):
-                    solver.solve(h_int=h_int, **keywords)
+                run = TriqsRun(solver, problem, frame, h_int, keywords)
+                self._solve(run)
             except (RuntimeError, TypeError) as error:  # how TRIQS reports a wrong keyword or problem
                 raise InputError(f"The {self.label()} failed: {' '.join(str(error).split())}") from error
-        return TriqsRun(solver, problem, frame, h_int)
+        return run
+
+    def _solve(self, run: TriqsRun) -> None:
+        try:
+            with handlers_kept():
+                run.solver.solve(h_int=run.h_int, **run.keywords)
+        except (RuntimeError, AssertionError, np.linalg.LinAlgError):  # which an early end may cause
+            self._require_measurements(run, getattr(run.solver, "solve_status", 0))
+            raise
+        status = getattr(run.solver, "solve_status", 0)
+        self._require_measurements(run, int(run.problem.team.max(status)))  # a signal may have reached only some
+
+    def _require_measurements(self, run: TriqsRun, status: int) -> None:
+        """On a signal, or at its `max_time`, TRIQS's Monte Carlo merely ends early."""
+        if status == SIGNALLED:
+            raise Stopped("A signal stopped the Monte Carlo run. An archive, if given, holds the iteration before.")
+        if status == OUT_OF_TIME and not np.isfinite(getattr(run.solver, "average_sign", 1.0)):
+            raise InputError(
+                f"The {self.label()} measured nothing: its max_time of {run.keywords.get('max_time')} s ended within "
+                f"the {run.keywords.get('n_warmup_cycles')} warm-up cycles. Raise max_time, or lower n_warmup_cycles."
+            )
 
     def module(self) -> ModuleType:
         """The solver's package, imported."""
@@ -124,8 +146,16 @@ class TriqsSolver(SolverPlugin):
                 f"The {self.label()} always works on all {world} ranks of MPI's world, so it cannot run on a "
                 f"communicator of {problem.team.size}."
             )
-        if self.collective and world < problem.team.size:
-            raise InputError("TRIQS does not recognise this MPI launcher. Set TRIQS_FORCE_MPI_INIT=1 for the job.")
+        if self.collective and problem.team.size > 1 and (world == 1 or not core_sees_launcher()):
+            raise self.serial_error()
+
+    def serial_error(self) -> InputError:
+        """The error for a solver whose ranks each work for themselves."""
+        return InputError(
+            f"The {self.label()} does not see the other MPI ranks, so all but one would be wasted. TRIQS must know of "
+            "the launcher before it is imported: set both FORCE_MPI_INIT=1 and TRIQS_FORCE_MPI_INIT=1 for the job. "
+            "If they are set, check that TRIQS and mpi4py were built with the same MPI library."
+        )
 
     def _fit(self, samples: Samples, run: TriqsRun) -> Fit:
         problem, frame, basis, measured = run.problem, run.frame, run.problem.basis, self.moments(run)
@@ -140,19 +170,6 @@ class TriqsSolver(SolverPlugin):
 
         width = basis.cutoff / 2.5  # the default cutoff is a little above twice the width
         return fit_causal(basis.beta, samples.index, samples.values, cutoff=basis.cutoff, width=width, moments=tail)
-
-
-@contextlib.contextmanager
-def _minding_signals(solver: Any) -> Iterator[None]:
-    """TRIQS's Monte Carlo takes over SIGINT and SIGTERM for good, and on one merely ends early."""
-    try:
-        yield
-    finally:
-        if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
-                signal.signal(number, signal.getsignal(number) or signal.SIG_DFL)
-        if getattr(solver, "solve_status", 0) == 2:
-            raise Stopped("A signal stopped the Monte Carlo run. An archive, if given, holds the iteration before.")
 
 
 def _operator(frame: Frame) -> Any:

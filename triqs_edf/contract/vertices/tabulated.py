@@ -10,6 +10,7 @@ import numpy as np
 
 from ...base.linalg import Array
 from ...errors import InputError
+from ...formats.labels import spin_pair
 from ...formats.triqs_modules import is_triqs
 from .base import Vertex
 
@@ -73,9 +74,7 @@ def _spin_averaged(given: Mapping[Any, Any], beta: float) -> dict[str, Array]:
     """The blocks "up_up" and "up_down", each averaged with its spin-flipped twin where there is one."""
     blocks: dict[str, list[Array]] = {"up_up": [], "up_down": []}
     for key in given:
-        words = ("_".join(key) if isinstance(key, tuple) else str(key)).lower().split("_")
-        spins = [word == "up" for word in words if word in ("up", "down", "dn", "do")]
-        if len(spins) == 2:
+        if spins := spin_pair("_".join(key) if isinstance(key, tuple) else str(key)):
             blocks["up_up" if spins[0] == spins[1] else "up_down"].append(_box(key, given[key], beta))
     if not all(blocks.values()):
         raise InputError(f"g2 needs 'up_up' and 'up_down', or 'F_c' and 'F_s'; it holds {list(given)}.")
