@@ -1,7 +1,8 @@
 """Observables and real-frequency spectra of a result. No function here communicates between MPI ranks."""
 
-from .momentum import KPath, green_at, k_path, sigma_at
+from .momentum import green_at, sigma_at
 from .observables import Energy, double_occupancy, energy, occupations, quasiparticle_weights
+from .paths import KPath, k_path
 from .spectra import Spectrum, spectral_function
 
 __all__ = [

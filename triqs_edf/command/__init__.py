@@ -51,7 +51,8 @@ def _parser() -> argparse.ArgumentParser:
     plot.add_argument("file", help="an archive of this program")
     plot.add_argument("plots", nargs="*", metavar="PLOT", help="which pictures; by default all that apply")
     plot.add_argument("--group", default="", help="the group that holds the result or the scan")
-    plot.add_argument("--path", metavar="POINTS", help="the k-path of the band plot, such as 'G X M G'")
+    plot.add_argument("--path", metavar="POINTS", help="the k-path, such as 'G K M G' or 'G (1/2, 0) Q=(0.3, 0.3)'")
+    plot.add_argument("--k3", metavar="ANGLE", help="in 3D, the plane of the maps in radians, such as 0 or pi/2")
     plot.add_argument("--window", nargs=2, type=float, metavar=("LOW", "HIGH"), help="the energies of the spectra")
     plot.add_argument(
         "--method", choices=("rational", "maxent"), help="the continuation; by default to suit the solver"

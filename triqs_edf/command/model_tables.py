@@ -9,15 +9,28 @@ from typing import Any
 
 import numpy as np
 
+from .. import lattices
 from ..base.linalg import Array
 from ..base.options import integer
 from ..errors import InputError
 from ..formats.reading import hdf, read_operator
-from ..model import interactions, lattices
+from ..model import interactions
 from .document import Table
 
 _BUILT_IN: dict[str, Callable[..., lattices.Lattice]] = {
-    make.__name__: make for make in (lattices.square, lattices.cubic, lattices.two_orbital, lattices.bilayer)
+    kind: getattr(lattices, kind)
+    for kind in (
+        "square",
+        "cubic",
+        "two_orbital",
+        "bilayer",
+        "chain",
+        "triangular",
+        "honeycomb",
+        "kagome",
+        "emery",
+        "la3ni2o7",
+    )
 }
 LATTICE_KEYS = {kind: tuple(signature(make).parameters) for kind, make in _BUILT_IN.items()} | {
     "hoppings": ("hoppings", "units", "energy_unit"),

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import plots
+from ..analysis.paths import angle
 from ..errors import ArchiveError
 from ..results.store import load
 from ..scans import load_scan
@@ -28,7 +29,10 @@ def execute(arguments: Namespace) -> int:
     real_axis = {"window": arguments.window and tuple(arguments.window), "method": arguments.method}
     options: dict[str, dict[str, Any]] = {"spectrum": real_axis, "bands": dict(real_axis)}
     if arguments.path is not None:
-        options["bands"]["path"] = arguments.path
+        for name in ("bands", "self_energy_path", "susceptibility_path"):
+            options.setdefault(name, {})["path"] = arguments.path
+    if arguments.k3 is not None:
+        options |= {name: {"k3": angle(arguments.k3)} for name in ("fermi_surface", "susceptibility")}
     names = [name.strip().lower().replace("-", "_") for name in arguments.plots] or None
     prefix = "_".join(filter(None, [path.stem, *group.split("/")])) + "_"
     folder = arguments.output or path.parent

@@ -46,6 +46,13 @@ class Lattice:
         bands = np.linalg.eigvalsh(self.hamiltonian(probe))
         return float(bands.min()), float(bands.max())
 
+    @property
+    def points(self) -> dict[str, Array]:
+        """The named points of the zone, such as "K", with k in radians."""
+        from .zone import named_points
+
+        return named_points(self)[0]
+
     def hamiltonian(self, k: ArrayLike) -> Array:
         """H(k) as [..., a, b], for k[..., i] in radians: the zone is 2π wide along each axis."""
         phases = np.exp(1j * (np.asarray(k, float)[..., : self.dimension] @ self.vectors.T))

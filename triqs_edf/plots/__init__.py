@@ -2,6 +2,7 @@
 
 from .files import NAMES, save
 from .matsubara import fermi_surface, self_energy, susceptibility, vertex
+from .paths import self_energy_path, susceptibility_path
 from .real_axis import bands, spectrum
 from .runs import alpha_s, convergence
 
@@ -13,7 +14,9 @@ __all__ = [
     "fermi_surface",
     "save",
     "self_energy",
+    "self_energy_path",
     "spectrum",
     "susceptibility",
+    "susceptibility_path",
     "vertex",
 ]

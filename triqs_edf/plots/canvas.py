@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..loops.job import BOLTZMANN
 
 if TYPE_CHECKING:
+    from ..analysis import KPath
     from ..results.result import Result
 
 LINE_STYLES = ("-", "--", ":", "-.")
@@ -59,14 +60,24 @@ def colour_map(ax: Axes, x: Array, y: Array, values: Array, label: str, **style:
     ax.figure.colorbar(image, ax=ax, label=label, ticks=ticks)
 
 
-def zone_axes(ax: Axes, symbol: str, low: int) -> None:
-    """One zone from `low` π, in radians along the first two lattice directions."""
-    names = {-1: "−π", 0: "0", 1: "π", 2: "2π"}
-    ticks = np.arange(low, low + 3)
-    for axis, number in ((ax.xaxis, 1), (ax.yaxis, 2)):
-        axis.set_ticks(np.pi * ticks, [names[int(tick)] for tick in ticks])
-        axis.set_label_text(f"${symbol}_{number}$ (rad)")
-    ax.set(aspect="equal", xlim=np.pi * ticks[::2], ylim=np.pi * ticks[::2])
+def path_axes(ax: Axes, path: KPath, symbol: str) -> None:
+    """The horizontal axis of a plot along a path."""
+    ax.set_xticks(path.ticks, path.labels)
+    ax.set(xlim=path.ticks[[0, -1]], xlabel=f"${symbol}$")
+    if ax.lines and not ax.collections:
+        ax.grid(axis="x", color="0.9")
+
+
+def distinct(curves: Array) -> dict[int, str]:
+    """The first of each set of equal `curves`[orbital, ...], with words for the set. Zero curves are left out."""
+    sets: dict[int, list[int]] = {}
+    tolerance = 1e-3 * np.abs(curves).max()
+    for a in (a for a, curve in enumerate(curves) if np.abs(curve).max() >= 1e-9 * tolerance):
+        first = next((b for b in sets if np.abs(curves[a] - curves[b]).max() <= tolerance), a)
+        sets.setdefault(first, []).append(a)
+    if [len(members) for members in sets.values()] == [len(curves)]:
+        return {0: ""}
+    return {a: f"orbital{'s' * (len(members) > 1)} {', '.join(map(str, members))}" for a, members in sets.items()}
 
 
 def frequencies_in(window: tuple[float, float] | None) -> Array | None:

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from ..errors import InputError, unknown
 from ..results.result import Result
 from .matsubara import fermi_surface, self_energy, susceptibility, vertex
+from .paths import self_energy_path, susceptibility_path
 from .real_axis import bands, spectrum
 from .runs import alpha_s, convergence
 
@@ -22,7 +23,9 @@ _ALL: tuple[Callable[..., Figure], ...] = (
     spectrum,
     bands,
     susceptibility,
+    susceptibility_path,
     self_energy,
+    self_energy_path,
     vertex,
     convergence,
     alpha_s,
@@ -61,11 +64,19 @@ def save(
         try:
             figure = _PLOTS[name](source, **options.get(name, {}))
         except InputError:
-            if names is None and name == "susceptibility" and name not in options:
+            if names is None and name.startswith("susceptibility") and not _has_susceptibility(source):
                 continue  # not every extension has one
             raise
         written.append(_write(figure, Path(folder) / f"{prefix}{name}.{format}", format))
     return written
+
+
+def _has_susceptibility(result: Result) -> bool:
+    try:
+        result.lattice.chi_s([0])
+    except InputError:
+        return False
+    return True
 
 
 def _obstacles(source: Any) -> dict[str, str]:
@@ -77,6 +88,8 @@ def _obstacles(source: Any) -> dict[str, str]:
     needs = {
         "alpha_s": (False, "a scan, and this is a single result"),
         "susceptibility": (source.lattice.solution is not None, "a run with an extension"),
+        "susceptibility_path": (source.lattice.solution is not None, "a run with an extension"),
+        "self_energy_path": (source.lattice.solution is not None, "a run with an extension"),
         "vertex": (source.vertex is not None, "a run with a vertex"),
         "convergence": (bool(source.history), "a run with iterations"),
     }

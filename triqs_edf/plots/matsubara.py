@@ -12,66 +12,87 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from ..analysis import green_at, sigma_at
-from ..base.linalg import dagger, trace
-from ..base.options import integer, real
+from ..base.linalg import Array, dagger, trace
+from ..base.options import integer
 from ..contract.lattice_result import peak
 from ..errors import InputError, unknown
-from .canvas import LINE_STYLES, axes_for, colour_map, figure_of, unit, zone_axes
+from ..model import zone
+from .canvas import LINE_STYLES, axes_for, colour_map, distinct, figure_of, unit
+from .zone import Plane, zone_map
 
 if TYPE_CHECKING:
     from ..results.result import Result
 
-_NODE_AND_ANTINODE = {"antinode (π, 0)": (np.pi, 0, 0), "node (π/2, π/2)": (np.pi / 2, np.pi / 2, 0)}
-
 
 def fermi_surface(result: Result, *, k3: float = 0.0, ax: Axes | None = None) -> Figure:
     """−Im Tr G(k, iω_0) / π, which is A(k, ω) averaged over about ±πT. In 3D, on the plane at `k3`."""
-    side = np.linspace(-np.pi, np.pi, 161)
-    k = np.stack(np.meshgrid(side, side, [real("k3", k3)], indexing="ij"), axis=-1).reshape(-1, 3)
-    weight = -trace(green_at(result, k, [0])[0]).imag.reshape(len(side), -1) / np.pi
-    ax = axes_for(result, ax)
-    colour_map(ax, side, side, weight, rf"$-$Im $G(k, i\omega_0)/\pi$ (1/{unit(result)})", cmap="magma", vmin=0)
-    zone_axes(ax, "k", -1)
+
+    def weight(k: Array) -> Array:
+        return -trace(green_at(result, k, [0])[0]).imag / np.pi
+
+    ax, label = axes_for(result, ax), rf"$-$Im $G(k, i\omega_0)/\pi$ (1/{unit(result)})"
+    zone_map(ax, result.model.lattice, weight, label, k3=k3, cmap="magma", vmin=0)
     return figure_of(ax)
 
 
-def susceptibility(result: Result, channel: str = "s", *, m: int = 0, ax: Axes | None = None) -> Figure:
-    """The largest eigenvalue of χ(q, iν_m)_aa,bb, for spin "s" or charge "c". In 3D, on the plane of its peak."""
+def leading_susceptibility(result: Result, channel: str, m: int) -> tuple[Array, str]:
+    """The largest eigenvalue of χ(q, iν_m)_aa,bb on the mesh, and its label."""
     if channel not in ("s", "c"):
         raise unknown("channel", channel, "sc")
     tensor = (result.lattice.chi_s if channel == "s" else result.lattice.chi_c)([integer("m", m)])[0]
     matrix = np.einsum("...aabb->...ab", tensor)
-    chi = np.linalg.eigvalsh((matrix + dagger(matrix)) / 2)[..., -1].reshape(*result.n_k[:2], -1)
-    plane = peak(chi)[2]
-    periodic = np.pad(chi[..., plane], (0, 1), mode="wrap")
-    q1, q2 = (np.linspace(0, 2 * np.pi, size) for size in periodic.shape)
+    chi = np.linalg.eigvalsh((matrix + dagger(matrix)) / 2)[..., -1]
     label = rf"$\chi_{channel}(q, i\nu_{{{m}}})$ (1/{unit(result)})"
-    if chi.shape[2] > 1:
-        label += f" at $q_3$ = {2 * plane / chi.shape[2]:.3g}π"
-    ax = axes_for(result, ax)
-    sharp = 0 < 20 * periodic.min() < periodic.max()
-    colour_map(ax, q1, q2, periodic, label, cmap="viridis", norm="log" if sharp else "linear")
-    zone_axes(ax, "q", 0)
+    return chi.reshape(chi.shape[: result.model.lattice.dimension]), label
+
+
+def susceptibility(
+    result: Result, channel: str = "s", *, m: int = 0, k3: float | None = None, ax: Axes | None = None
+) -> Figure:
+    """The largest eigenvalue of χ(q, iν_m)_aa,bb, for spin "s" or charge "c".
+
+    In 3D it is on the plane at `k3`, by default that of its peak.
+    """
+    lattice, (chi, label) = result.model.lattice, leading_susceptibility(result, channel, m)
+    if k3 is None:
+        k3 = Plane.of(lattice).height(2 * np.pi * np.array(peak(chi)) / chi.shape)
+    ax, norm = axes_for(result, ax), "log" if 0 < 20 * chi.min() < chi.max() else "linear"
+    zone_map(ax, lattice, chi, label, k3=k3, symbol="q", centred=False, cmap="viridis", norm=norm)
     return figure_of(ax)
 
 
 def self_energy(
     result: Result, points: Mapping[str, ArrayLike] | None = None, *, count: int = 10, ax: Axes | None = None
 ) -> Figure:
-    """Im Σ_aa(k, iω_n) at `count` frequencies: at the node and the antinode, or at `points` {label: k}."""
+    """Im Σ_aa(k, iω_n) at `count` frequencies, beside the impurity's, at `points` {label: k}.
+
+    These are by default the node and the antinode of a square lattice, and named points of any other.
+    """
     n = np.arange(max(integer("count", count), 1))
-    curves = {label: sigma_at(result, k, n)[:, 0] for label, k in (points or _NODE_AND_ANTINODE).items()}
+    curves = {label: sigma_at(result, k, n)[:, 0] for label, k in (points or _telling_points(result)).items()}
     curves["impurity"] = result.impurity.sigma(n)
+    orbitals = distinct(np.einsum("pnaa->apn", list(curves.values())).imag)
     ax = axes_for(result, ax)
     omega = result.lattice.basis.fermion.frequency(n).imag
     for colour, (name, sigma) in enumerate(curves.items()):
-        for a, style in zip(range(result.model.n_orbitals), cycle(LINE_STYLES)):
-            label = name if a == 0 else f"{name}, orbital {a}" if name == "impurity" else None
+        for number, ((a, words), style) in enumerate(zip(orbitals.items(), cycle(LINE_STYLES))):
+            label = f"{name}, {words}" if name == "impurity" and words else None if number else name
             ax.plot(omega, sigma[:, a, a].imag, "o" + style, color=f"C{colour}", markersize=4, label=label)
     ax.set(xlim=(0, None), xlabel=rf"$\omega_n$ ({unit(result)})")
     ax.set_ylabel(rf"Im $\Sigma(k, i\omega_n)$ ({unit(result)})")
     ax.legend(frameon=False, fontsize="small")
     return figure_of(ax)
+
+
+def _telling_points(result: Result) -> dict[str, Array]:
+    lattice = result.model.lattice
+    points, path = zone.named_points(lattice)
+    units = zone.cell(lattice)
+    if lattice.dimension == 2 and zone.hopping_axes(lattice).all() and np.allclose(units, units[0, 0] * np.eye(2)):
+        one_site = np.count_nonzero(np.einsum("aaaa->a", result.model.interaction.tensor)) <= 1
+        names = ("antinode", "node") if one_site else ("X", "S")
+        return {f"{names[0]} (π, 0)": points["X"], f"{names[1]} (π/2, π/2)": points["S"]}
+    return {name: points[name] for name in list(dict.fromkeys(path))[:4]}
 
 
 def vertex(

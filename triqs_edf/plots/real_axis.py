@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from scipy.optimize import brentq
 
 from ..analysis import KPath, k_path, spectral_function
-from .canvas import axes_for, colour_map, figure_of, frequencies_in, unit
+from .canvas import axes_for, colour_map, figure_of, frequencies_in, path_axes, unit
 
 if TYPE_CHECKING:
     from ..results.result import Result
@@ -65,8 +65,8 @@ def bands(
     colour_map(ax, path.distance, found.omega, found.total.T, label, cmap="magma", norm=norm)
     ax.plot(path.distance, _static_bands(result, path), color="c", linewidth=0.6)
     ax.axhline(0, color="w", linewidth=0.5, linestyle=":")
-    ax.set_xticks(path.ticks, path.labels)
-    ax.set(xlim=path.ticks[[0, -1]], ylim=found.omega[[0, -1]], xlabel="$k$", ylabel=rf"$\omega$ ({unit(result)})")
+    path_axes(ax, path, "k")
+    ax.set(ylim=found.omega[[0, -1]], ylabel=rf"$\omega$ ({unit(result)})")
     return figure_of(ax)
 
 

@@ -1,0 +1,177 @@
+"""Maps over the Brillouin zone of any lattice, in Cartesian axes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patheffects import withStroke
+
+from ..base.linalg import Array
+from ..base.options import real
+from ..model import zone
+from ..model.lattices import Lattice
+from .canvas import colour_map
+
+_PIXELS = 161
+_MARGIN = 1.2  # around an oblique zone
+
+
+@dataclass(frozen=True, eq=False)
+class Plane:
+    """A plane in momentum space: the Cartesian point (x, y) has k = `origin` + (x, y) @ `axes`, in radians."""
+
+    units: Array
+    axes: Array  # [2, i]
+    rise: Array  # [i], the change of k for each radian of k₃
+    k3: float
+
+    @classmethod
+    def of(cls, lattice: Lattice, k3: float = 0.0) -> Plane:
+        """The plane across z, on which k₃ is the phase from one layer of the lattice to the next."""
+        units = zone.cell(lattice)
+        if lattice.dimension == 2:
+            return cls(units, units.T, np.zeros(2), 0.0)
+        x, y, z = _frame(units)
+        heights = np.abs(_neighbours(3, 2) @ units @ z)
+        spacing = heights[heights > 0.02 * heights.max()].min()
+        return cls(units, np.array([units @ x, units @ y]), units @ z / spacing, real("k3", k3))
+
+    @property
+    def origin(self) -> Array:
+        return self.k3 * self.rise
+
+    @property
+    def is_box(self) -> bool:
+        """Whether x and y run along k₁ and k₂, and k₃ along the third axis."""
+        lengths = np.diag(self.axes)
+        return bool(
+            lengths.min() > 0 and np.allclose(self.axes, lengths[:, None] * np.eye(*self.axes.shape), atol=1e-4)
+        )
+
+    def height(self, k: Array) -> float:
+        """The k₃ of the parallel plane that holds k, or its image in the first zone."""
+        if len(k) == 2 or self.is_box:
+            return float(k[2:].sum())
+        images = k + 2 * np.pi * _neighbours(3, 2)
+        lengths = np.linalg.norm(images @ np.linalg.inv(self.units).T, axis=1)
+        heights = images[lengths < lengths.min() + 1e-6] @ np.linalg.inv(np.vstack([self.axes, self.rise]))[:, 2]
+        return round(float(max(heights, key=lambda height: (-round(abs(height), 6), height))), 9)
+
+    def momenta(self, x: Array, y: Array) -> Array:
+        """k as [x, y, i]."""
+        return self.origin + x[:, None, None] * self.axes[0] + y[:, None] * self.axes[1]
+
+    def outline(self) -> Array:
+        """The corners [corner, 2] of the zone that holds the origin: no other reciprocal vector is nearer."""
+        to_cartesian = np.linalg.inv(self.units).T
+        centres = (2 * np.pi * _neighbours(len(self.units), 3) - self.origin) @ to_cartesian
+        distances = (centres**2).sum(axis=1)
+        own, in_plane = distances.argmin(), centres @ (self.axes @ to_cartesian).T
+        corners = 10 * np.pi * np.abs(to_cartesian).sum() * np.array([[1.0, 1], [-1, 1], [-1, -1], [1, -1]])
+        for normal, bound in zip(in_plane - in_plane[own], (distances - distances[own]) / 2, strict=True):
+            corners = _clipped(corners, corners @ normal - bound - 1e-9)
+        return corners
+
+
+def _frame(units: Array) -> Array:
+    """The Cartesian axes as rows. They follow the cell where its third vector is upright on the other two."""
+    turned, triangle = np.linalg.qr(units.T)
+    upright = np.abs(triangle[:2, 2]).max() < 0.01 * abs(triangle[2, 2])
+    as_given = not upright or np.allclose(units[:2, 2], 0)
+    return np.eye(3) if as_given else turned.T * np.sign(np.diag(triangle))[:, None]
+
+
+def _neighbours(dimension: int, reach: int) -> Array:
+    return np.array(list(product(range(-reach, reach + 1), repeat=dimension)))
+
+
+def _clipped(corners: Array, excess: Array) -> Array:
+    """The part of a polygon on which a linear function, with the values `excess` at its corners, is negative."""
+    kept = []
+    for this, following in zip(range(-1, len(corners) - 1), range(len(corners)), strict=True):
+        if excess[this] <= 0:
+            kept.append(corners[this])
+        if excess[this] * excess[following] < 0:
+            share = excess[this] / (excess[this] - excess[following])
+            kept.append(corners[this] + share * (corners[following] - corners[this]))
+    return np.array(kept)
+
+
+def zone_map(
+    ax: Axes,
+    lattice: Lattice,
+    values: Array | Callable[[Array], Array],
+    label: str,
+    *,
+    k3: float = 0.0,
+    symbol: str = "k",
+    centred: bool = True,
+    **style: Any,
+) -> None:
+    """Draw a real function over the zone, with a colour bar. Other keywords go to `pcolormesh`.
+
+    `values` is an array over the mesh, [k1, k2, (k3)], of which each pixel shows the nearest point, or a function
+    from k[point, i] to [point]. A rectangular zone runs from 0 to 2π if it is not `centred`.
+    """
+    plane = Plane.of(lattice, k3)
+    mesh = None if callable(values) else values.shape[: lattice.dimension]
+    if plane.is_box:
+        low = -1 if centred else 0
+        x, y = (_side(low, None if mesh is None else mesh[i]) / plane.axes[i, i] for i in (0, 1))
+    else:
+        x = y = _MARGIN * np.abs(plane.outline()).max() * np.linspace(-1, 1, _PIXELS if mesh is None else 241)
+    k = plane.momenta(x, y).reshape(-1, lattice.dimension)
+    shown = values(k) if callable(values) else _nearest(values.reshape(mesh), k, plane.units)
+    if lattice.dimension == 3:
+        label += f" at ${symbol}_3$ = " + (f"{plane.k3 / np.pi:.3g}π" if plane.k3 else "0")
+    colour_map(ax, x, y, shown.reshape(len(x), len(y)), label, **style)
+    if plane.is_box:
+        _box_axes(ax, plane, symbol, low, "12" if zone.known_cell(lattice) is None else "xy")
+    else:
+        _oblique_axes(ax, plane, symbol, lattice)
+        ax.set(xlim=x[[0, -1]], ylim=y[[0, -1]])
+    ax.set_aspect("equal")
+
+
+def _side(low: int, mesh: int | None) -> Array:
+    """Radians that cover one zone from `low` π: the points of the mesh, if there is one."""
+    if mesh is None:
+        return np.pi * np.linspace(low, low + 2, _PIXELS)
+    return 2 * np.pi / mesh * np.arange(np.floor(low * mesh / 2), np.ceil((low + 2) * mesh / 2) + 1)
+
+
+def _nearest(values: Array, k: Array, units: Array) -> Array:
+    """The value at the point of the mesh that is nearest to each k."""
+    step = 2 * np.pi / np.array(values.shape)
+    around = np.rint(k / step).astype(int)[:, None] + _neighbours(len(step), 1)
+    distances = np.linalg.norm((around * step - k[:, None]) @ np.linalg.inv(units).T, axis=-1)
+    return values[tuple((around[np.arange(len(k)), distances.argmin(axis=1)] % values.shape).T)]
+
+
+def _box_axes(ax: Axes, plane: Plane, symbol: str, low: int, subscripts: str) -> None:
+    ticks, names = np.arange(low, low + 3), {-1: "−π", 0: "0", 1: "π", 2: "2π"}
+    for i, axis in enumerate((ax.xaxis, ax.yaxis)):
+        length = plane.axes[i, i]
+        per = "" if length == 1 else f"/{'ab'[i]}"
+        axis.set_ticks(np.pi * ticks / length, [names[int(tick)] + per * bool(tick) for tick in ticks])
+        axis.set_label_text(f"${symbol}_{subscripts[i]}$")
+    ax.set(xlim=np.pi * ticks[::2] / plane.axes[0, 0], ylim=np.pi * ticks[::2] / plane.axes[1, 1])
+
+
+def _oblique_axes(ax: Axes, plane: Plane, symbol: str, lattice: Lattice) -> None:
+    """The edge of the zone, and those corners of the default path that lie in the plane."""
+    corners, rim = plane.outline(), [withStroke(linewidth=1.8, foreground="0.2")]
+    ax.fill(*corners.T, fill=False, edgecolor="w", linewidth=0.8, path_effects=rim)
+    points, path = zone.named_points(lattice)
+    for name in dict.fromkeys(path):
+        place = np.linalg.lstsq(plane.axes.T, points[name] - plane.origin, rcond=None)[0]
+        inside = np.abs(place).max() < _MARGIN * np.abs(corners).max()
+        if inside and np.allclose(plane.origin + place @ plane.axes, points[name], atol=1e-3):
+            ax.plot(*place, ".", color="w", markersize=3, path_effects=rim)
+            ax.annotate(name, place, (2, 2), textcoords="offset points", color="w", size="small", path_effects=rim)
+    ax.set(xlabel=f"${symbol}_x$", ylabel=f"${symbol}_y$")
