@@ -84,10 +84,10 @@ class Pairs:
         strength = np.max([np.abs(vertex).max(axis=(0, 2)) for vertex in vertices], axis=0)
         active = strength.reshape(n_factors, -1).max(axis=0) >= 1e-13 * strength.max()
         self.blocks = _blocks(self.mesh.symmetry.parities, np.tile(active, n_factors))
-        self._elements = np.concatenate([(block[:, None] * self.n_states + block).ravel() for block in self.blocks])
+        self.elements = np.concatenate([(block[:, None] * self.n_states + block).ravel() for block in self.blocks])
         ends = np.cumsum([len(block) ** 2 for block in self.blocks])
         self._slices = [slice(end - len(block) ** 2, end) for block, end in zip(self.blocks, ends, strict=True)]
-        self.transform = transform_for(self.mesh, grid.basis.boson, grid.spread, 1, self._elements)
+        self.transform = transform_for(self.mesh, grid.basis.boson, grid.spread, 1, self.elements)
 
         self._width, self._lines = n_legs * size, grid.transform
         if n_legs > 1:
@@ -95,7 +95,7 @@ class Pairs:
             self._lines = transform_for(with_legs, grid.basis.fermion, grid.spread, 1, np.arange(self._width**2))
 
         # An element (i ab, j cd) is a sum of products of two lines, one for each term of f_i with each term of f_j.
-        (i, ab), (j, cd) = (np.divmod(states, len(pairs)) for states in np.divmod(self._elements, self.n_states))
+        (i, ab), (j, cd) = (np.divmod(states, len(pairs)) for states in np.divmod(self.elements, self.n_states))
         self.orbitals = a, b, c, d = (*np.divmod(pairs[ab], size), *np.divmod(pairs[cd], size))  # of each element
         products = []
         for (row, p, q), (column, r, s) in product(terms, repeat=2):
@@ -120,7 +120,7 @@ class Pairs:
     def whole(self, x_wq: Array) -> Array:
         """`x_wq` as [ν, q, state, state], with its zeros. `self.mesh.unfolded` takes that to the whole mesh."""
         whole = np.zeros((*x_wq.shape[:2], self.n_states**2), x_wq.dtype)
-        whole[:, :, self._elements] = x_wq
+        whole[:, :, self.elements] = x_wq
         return whole.reshape(*x_wq.shape[:2], self.n_states, self.n_states)
 
     def line_in_time(self, line_wk: Array) -> Array:
