@@ -12,11 +12,18 @@ from ..contract.lattice_result import correlation_lengths
 from ..contract.nonlocal_problem import LatticeSolution
 from ..errors import BasisWarning, CausalityWarning, EdfWarning, FiniteSizeWarning, OrderingWarning, PhysicsError
 from ..grids.grid import Grid
+from ..grids.peak import through_peak
 
 ACAUSAL = 1e-5  # of Im Σ times |g|, or of Im G over |g|
 MISFIT = 1e-4  # relative error of G between the nodes
 FINITE_SIZE = 1 / 3  # ξ / n_k beyond which 1 − α_s is too large by a third or more
 ORDERED = 1 / 2  # ξ / n_k at which the curves of all cubic meshes cross, which marks the ordering temperature
+MISSED = 4 / 3  # 1 − α on the mesh over 1 − α at the peak between its points
+
+_ORDERED = (
+    "means that this temperature is at or below the ordering temperature. "
+    "The result is paramagnetic and does not describe the ordered state."
+)
 
 
 def findings(grid: Grid, impurity: ImpuritySolution, solution: LatticeSolution | None, mu: float) -> list[EdfWarning]:
@@ -73,7 +80,17 @@ def _long_range(grid: Grid, leading_eigenvalue: Array) -> Iterator[EdfWarning]:
     if gaps.min() <= 0:
         yield OrderingWarning(f"The ladder is beyond its instability: its leading eigenvalue is {1 - gaps.min():.4f}.")
         return
-    lengths = correlation_lengths(gaps[mesh.k.owner].reshape(mesh.shape))
+    eigenvalues, q = through_peak(1 - gaps[mesh.k.owner].reshape(mesh.shape))
+    gap = 1 - float(eigenvalues.flat[0])  # on a mesh that holds the peak, the least of `gaps`
+    if gap * MISSED < gaps.min():
+        yield _missed_peak(mesh.shape, q, 1 - gaps.min(), 1 - gap)
+    if gap <= 0:
+        if sum(size > 1 for size in mesh.shape) == 3:
+            yield OrderingWarning(
+                f"In three dimensions, an eigenvalue above 1 between the points of the mesh {_ORDERED}"
+            )
+        return
+    lengths = correlation_lengths(np.maximum(1 - eigenvalues, gap))
     shares = lengths / mesh.shape
     if shares.max() > FINITE_SIZE:
         yield FiniteSizeWarning(
@@ -81,7 +98,12 @@ def _long_range(grid: Grid, leading_eigenvalue: Array) -> Iterator[EdfWarning]:
             f"{'×'.join(map(str, mesh.shape))} mesh, so α_s and χ_s depend on the mesh. Raise n_k."
         )
     if np.sum(shares > ORDERED) == 3:
-        yield OrderingWarning(
-            "In three dimensions, a correlation length beyond half of the mesh means that this temperature is at or "
-            "below the ordering temperature. The result is paramagnetic and does not describe the ordered state."
-        )
+        yield OrderingWarning(f"In three dimensions, a correlation length beyond half of the mesh {_ORDERED}")
+
+
+def _missed_peak(shape: tuple[int, ...], q: Array, on_mesh: float, at_peak: float) -> EdfWarning:
+    return FiniteSizeWarning(
+        f"The {'×'.join(map(str, shape))} mesh misses the peak of the leading ladder, near q = "
+        f"({', '.join(f'{x / np.pi:.3g}' for x in q)}) π. Its eigenvalue reaches {on_mesh:.4f} on the mesh, and about "
+        f"{at_peak:.4f} there, so α_s and χ_s are too small. Choose an n_k whose mesh holds that q."
+    )
