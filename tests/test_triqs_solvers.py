@@ -186,7 +186,7 @@ import triqs_edf as edf
 model = edf.Model(edf.lattices.square(), edf.interactions.hubbard(4.0), density=1.0)
 solver = edf.plugin("cthyb", n_cycles=500, n_warmup_cycles=100)
 result = edf.run(model, beta=2.0, n_k=4, solver=solver, extension=None, max_iterations=1, progress=False)
-print(f"order {result.impurity.info['average_order']};")
+print("order %s;" % result.impurity.info["average_order"])
 """
 
 

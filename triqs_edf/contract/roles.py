@@ -53,6 +53,9 @@ class SolverPlugin(Plugin):
     def solve(self, problem: ImpurityProblem) -> ImpuritySolution:
         """The self-energy for this problem."""
 
+    def prepare(self, problem: ImpurityProblem, wanted: Set[str]) -> None:
+        """Called before the first iteration, to refuse what only a trial shows, such as a `measure` that would fail."""
+
     def step(self, problem: ImpurityProblem) -> ImpuritySolution:
         """What the DMFT loop calls. An iterative solver may only improve the guess, and let both converge at once."""
         return self.solve(problem)
