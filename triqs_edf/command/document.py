@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from ..base.limits import KEY_PARTS
 from ..errors import InputError, unknown
 
 if sys.version_info >= (3, 11):
@@ -27,10 +28,15 @@ _SLIPS = {
     r"^\s*\w+\s*:": "Write key = value.",
     r"^\s*(;|//|!|%)": "A comment starts with #.",
 }
+_KEY = r"""(?:[\w-]+|"(?:[^"\\\n]|\\.){0,200}"|'[^'\n]{0,200}')"""
+_LONG_KEY = re.compile(rf"(?<![\w-])(?:{_KEY}[ \t]*\.[ \t]*){{{KEY_PARTS}}}")
 
 
 def parse(text: str) -> dict[str, Any]:
     """The tables of a TOML text. Python's True and False are taken too."""
+    if key := _LONG_KEY.search(re.sub(r"(?m)^[ \t]*#.*", "", text)):
+        number = key.string.count("\n", 0, key.start()) + 1
+        raise InputError(f"Line {number} has a dotted key of more than {KEY_PARTS} parts.")
     lines = text.split("\n")
     while True:
         try:
@@ -115,8 +121,10 @@ class Table:
         value = self.required(key) if default is None else self.values.get(key, default)
         if not isinstance(value, str):
             raise InputError(f"{key} in {self.label} must be text in quotes; got {value!r}.")
-        if not value.isprintable() or "\ufffd" in value:
-            raise InputError(f"{key} in {self.label} is garbled: {value!r}. Save as UTF-8, and write / in paths.")
+        if "\ufffd" in value:
+            raise InputError(f"{key} in {self.label} is garbled: {value!r}. Save as UTF-8.")
+        if re.search(r"[\x00-\x1f\x7f-\x9f]", value):  # as "\\t" makes one in a Windows path
+            raise InputError(f"{key} in {self.label} holds a control character: {value!r}; write / in paths.")
         return value.strip()
 
     def flag(self, key: str) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from argparse import Namespace
 from pathlib import Path
 
+from ..base.limits import JOB_FILE_BYTES
 from ..base.parallel import Team
 from ..base.text import read_text
 from ..errors import InputError
@@ -19,7 +20,7 @@ def read_job(path: Path, archive: str | None = None, overwrite: bool = False) ->
     """The checked job of a file."""
     if path.suffix.lower() in (".h5", ".hdf5", ".py"):
         raise InputError(f"{path} is not a job file: `run` takes a TOML file.")
-    text = read_text(path, "the job file")
+    text = read_text(path, "the job file", JOB_FILE_BYTES)
     try:
         if "\0" in text:
             raise InputError("This is not a text file: `run` takes a TOML file.")

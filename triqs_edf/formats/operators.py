@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..base.limits import require_orbitals
 from ..base.linalg import Array
 from ..errors import InputError
 from .labels import by_spin, split_spin
@@ -81,6 +82,7 @@ def _guess_places(labels: set[Label]) -> tuple[Places, bool]:
 
 def _matrices(terms: Terms, places: Places, size: int) -> tuple[Array, Array]:
     """h and U of the operator, whose terms are in normal order."""
+    require_orbitals(size)
     one = np.zeros((2 * size,) * 2, complex)
     two = np.zeros((2 * size,) * 4, complex)  # H = ¼ Σ two[i, j, k, l] c†_i c†_j c_l c_k
     for factors, coefficient in terms:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..base.limits import require_orbitals
 from ..base.linalg import Array
 from ..base.options import integer, real
 from ..errors import InputError
@@ -62,6 +63,7 @@ def hubbard(U: float | ArrayLike) -> Interaction | _AnySize:
     if np.ndim(U) == 0:
         return kanamori(real("U", U), 0.0, Up=0.0)
     values = [real("U", value) for value in U]  # type: ignore[union-attr]
+    require_orbitals(len(values))
     tensor = np.zeros((len(values),) * 4)
     np.einsum("aaaa->a", tensor)[:] = values
     return from_tensor(tensor)
@@ -75,6 +77,7 @@ def kanamori(
     Up, Jp = U - 2 * J if Up is None else real("Up", Up), J if Jp is None else real("Jp", Jp)
 
     def tensor_for(size: int) -> Array:
+        require_orbitals(size)
         tensor = np.zeros((size,) * 4)
         for pattern, value in (("abab->ab", Up), ("abba->ab", J), ("aabb->ab", Jp), ("aaaa->a", U)):
             np.einsum(pattern, tensor)[...] = value
@@ -85,6 +88,8 @@ def kanamori(
 
 def from_tensor(tensor: ArrayLike) -> Interaction:
     """Any SU(2) symmetric interaction, from U_abcd over the orbitals of one spin."""
+    if isinstance(tensor, np.ndarray) and tensor.ndim == 4:
+        require_orbitals(len(tensor))
     try:
         array = np.array(tensor, complex)
     except (TypeError, ValueError):
