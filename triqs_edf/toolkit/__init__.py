@@ -7,6 +7,7 @@ from ..base.basis import Basis, adjoint, as_indices, hermitian
 from ..base.diagrams import bubble, exchange, over_channels, pair_bubble
 from ..base.linalg import Array, components, dagger, inv, largest_eigenvalue, mul, one_plus, solve
 from ..base.mixing import Anderson, packed, unpacked
+from ..base.parallel import Team
 from ..contract.dual import Rungs, Sandwich, dual_lines
 from ..contract.impurity import frequency_weights, iterate_to_solution
 from ..contract.lattice_result import LatticeResult
@@ -37,6 +38,7 @@ __all__ = [
     "Sandwich",
     "Sizes",
     "TabulatedVertex",
+    "Team",
     "adjoint",
     "as_indices",
     "bubble",
