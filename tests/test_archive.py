@@ -13,7 +13,8 @@ import pytest
 from sample_models import hubbard, lopsided, run, two_orbital
 
 import triqs_edf as edf
-from triqs_edf.formats import tree
+from triqs_edf.formats.reading import hdf
+from triqs_edf.results.pace import Pace
 
 DATA = Path(__file__).parent / "data"
 pytestmark = pytest.mark.filterwarnings("ignore::triqs_edf.ConvergenceWarning")
@@ -94,7 +95,7 @@ def test_format_version_1_still_opens_whole(path):
     """The file holds its own answers: the TRIQS containers that the release which wrote it evaluated."""
     with h5py.File(DATA / "format_1.h5") as file:
         assert file["separable/format_version"][()] == 1
-        stored = {name: tree.read(file[f"separable/{name}/data"]) for name in ("Sigma_iw/up", "G_wk", "chi_s_wq")}
+        stored = {name: hdf.value(file[f"separable/{name}/data"]) for name in ("Sigma_iw/up", "G_wk", "chi_s_wq")}
     old = edf.load(DATA / "format_1.h5", group="separable")
     half = len(stored["G_wk"]) // 2
     assert old.converged
@@ -150,10 +151,9 @@ def test_every_iteration_leaves_a_checkpoint(path):
             last = [earlier for earlier in edf.load(path).history if earlier.stage == step.stage]
             seen.append((step.stage, step.iteration - len(last)))
 
-    class Unhurried(edf.Archive):  # on a slow machine, the pace would skip some
-        _next_checkpoint = property(lambda self: 0.0, lambda self, value: None)
-
-    edf.run(hubbard(), temperature=0.5, n_k=4, self_consistent=True, archive=Unhurried(path), progress=look)
+    unhurried = edf.Archive(path)
+    unhurried.pace = Pace(share=1.0)  # on a slow machine, some would be skipped
+    edf.run(hubbard(), temperature=0.5, n_k=4, self_consistent=True, archive=unhurried, progress=look)
     assert set(seen) == {("dmft", 1), ("outer", 1)}
 
 

@@ -22,8 +22,8 @@ world = MPI.COMM_WORLD
 """
 
 EVERY_OPTION = """
-import triqs_edf.base.parallel
-triqs_edf.base.parallel.MESSAGE_BYTES = 1000  # stands for 2 GB: every exchange goes in several pieces
+import triqs_edf.base.peers
+triqs_edf.base.peers.MESSAGE_BYTES = 1000  # stands for 2 GB: every exchange goes in several pieces
 plugin, doped = edf.plugin, hubbard(5, 0.9, tp=-0.2)
 at_mu = edf.Model(doped.lattice, doped.interaction, mu=1.0)
 sigma = run(doped, extension=None).impurity.sigma(np.arange(-200, 200))
@@ -137,7 +137,7 @@ def test_a_checkpoint_resumes_on_another_number_of_ranks(script, tmp_path):
 
 
 FAILING_SOLVER = """
-    from triqs_edf_plugins.ipt import Ipt
+    from triqs_edf_plugins.solvers.ipt import Ipt
     triqs_edf.base.parallel.PATIENCE = 0.5
     class Failing(Ipt):
         def step(self, problem):

@@ -190,7 +190,7 @@ def test_a_users_files_stay_as_they_are(tmp_path):
 SCRIPT = """
 import json, triqs_edf as edf
 from mpi4py import MPI
-from triqs_edf_plugins.ipt import IptParquet
+from triqs_edf_plugins.solvers.ipt import IptParquet
 
 class Fragile(IptParquet):
     def step(self, problem):

@@ -42,6 +42,15 @@ def integer(name: str, value: object) -> int:
     return number
 
 
+def own_copy(value: Any) -> Any:
+    """A copy that shares no dict, list or array with `value`. Other objects may not allow copies, and are shared."""
+    if type(value) is dict:
+        return {key: own_copy(member) for key, member in value.items()}
+    if type(value) in (list, tuple, set):
+        return type(value)(map(own_copy, value))
+    return value.copy() if isinstance(value, np.ndarray) else value
+
+
 class Option(Generic[T]):
     """One option of a plugin, declared as a class attribute and read as an instance attribute.
 
@@ -100,7 +109,7 @@ class Option(Generic[T]):
         alike: dict[type, Any] = {bool: (bool, np.bool_), dict: Mapping, list: (list, tuple)}
         if not isinstance(value, alike.get(self.type, self.type)):
             raise InputError(f"{label} must be a {self.type.__name__}; got {value!r}.")
-        return self.type(value) if self.type in alike else value
+        return own_copy(self.type(value)) if self.type in alike else value
 
 
 class Configurable:
@@ -108,7 +117,7 @@ class Configurable:
 
     def __init__(self, /, **values: Any) -> None:
         declared = self.declared()
-        self.options: dict[str, Any] = {name: option.default for name, option in declared.items()}
+        self.options: dict[str, Any] = {name: own_copy(option.default) for name, option in declared.items()}
         for name, value in values.items():
             if name not in declared:
                 raise unknown(f"option of {self.label()}:", name, self._known_names())

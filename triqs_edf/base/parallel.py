@@ -9,18 +9,19 @@ import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
-from math import prod
 from typing import Any, TypeVar
 
 import numpy as np
 
 from ..errors import EdfError, InputError
 from .linalg import Array
+from .peers import Peers
 
 T = TypeVar("T")
 
-MESSAGE_BYTES = 2**30  # MPI counts are 32-bit integers, so longer messages travel in pieces
 PATIENCE = 5.0  # seconds that a failed rank waits for the others to fail too
+SILENT_WAIT = 10.0  # seconds that a rank waits for the others to start, before it says so
+OWN_COMMUNICATOR = "For a calculation on one rank alone, pass comm=MPI.COMM_SELF; for some ranks, their own comm=."
 
 _SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
 _RANK_VARIABLES = ("PMIX_RANK", "PMI_RANK", "PMI_ID", "ALPS_APP_PE", "PALS_RANKID")
@@ -85,16 +86,15 @@ def _abort_on_uncaught_errors() -> None:
     sys.excepthook = hook
 
 
-class Team:
+class Team(Peers):
     """The ranks that share one calculation: those of `comm`, by default the world."""
 
     def __init__(self, comm: Any = None) -> None:
         world = _world()
         if comm is not None and not (hasattr(comm, "Allreduce") and comm):
             raise InputError(f"comm must be an mpi4py communicator that holds this rank; got {comm!r}.")
-        self.comm = world if comm is None else comm
-        self.rank: int = 0 if self.comm is None else self.comm.rank
-        self.size: int = 1 if self.comm is None else self.comm.size
+        comm = world if comm is None else comm
+        super().__init__(comm, range(1 if comm is None else comm.size))
         if world is not None and world.size > 1:
             _abort_on_uncaught_errors()
 
@@ -102,16 +102,12 @@ class Team:
     def alone(cls) -> Team:
         """A team of this rank only, for work that the others may never ask for."""
         team = cls.__new__(cls)
-        team.comm, team.rank, team.size = None, 0, 1
+        Peers.__init__(team, None, range(1))
         return team
 
     @property
     def is_root(self) -> bool:
         return self.rank == 0
-
-    def shares(self, count: int) -> list[slice]:
-        """Split `count` items evenly over the ranks. With more ranks than items, some shares are empty."""
-        return [slice(count * rank // self.size, count * (rank + 1) // self.size) for rank in range(self.size)]
 
     def sum(self, values: Array) -> Array:
         """The elementwise sum over the ranks, for small arrays."""
@@ -129,9 +125,9 @@ class Team:
         """Each rank's small object, on every rank."""
         return [value] if self.size == 1 else self.comm.allgather(value)
 
-    def broadcast(self, value: T) -> T:
-        """The root's small object, on every rank."""
-        return value if self.size == 1 else self.comm.bcast(value)
+    def broadcast(self, value: T, source: int = 0) -> T:
+        """The small object of one rank, by default the root, on every rank."""
+        return value if self.size == 1 else self.comm.bcast(value, source)
 
     def on_root(self, action: Callable[[], T]) -> T:
         """Run `action` on the root only. Every rank gets its value, or raises its EdfError."""
@@ -146,42 +142,28 @@ class Team:
             raise failure
         return value
 
-    def transpose(
-        self, values: Array, split: int, shares: tuple[list[slice], list[slice]], room: Array | None
-    ) -> Array:
-        """Spread an array over its axis `split`, 0 or 1, in place of the other one.
-
-        `shares` has each rank's part of both axes. The result uses the memory of `room`, if that is large enough.
-        """
+    def wait(self, remark: str = "") -> None:
+        """Wait for all ranks, without holding a core. If that takes long, say `remark` once."""
         if self.size == 1:
-            return values
-        join, own = 1 - split, shares[split][self.rank]
-        shape = list(values.shape)
-        shape[split], shape[join] = own.stop - own.start, shares[join][-1].stop
-        fits = room is not None and room.nbytes >= prod(shape) * values.itemsize
-        return self._exchange(
-            np.ndarray(shape, values.dtype, room if fits else None),
-            lambda rank: values[(slice(None),) * split + (shares[split][rank],)],
-            lambda rank: (slice(None),) * join + (shares[join][rank],),
-        )
+            return
+        everyone, start = self.comm.Ibarrier(), time.monotonic()
+        while not everyone.Test():
+            waited = time.monotonic() - start
+            if remark and waited > SILENT_WAIT:
+                print(f"triqs_edf: rank {self.rank} of {self.size} {remark}", file=sys.stderr, flush=True)
+                remark = ""
+            time.sleep(min(waited / 20, 0.05))
 
-    def join(self, values: Array, axis: int, parts: list[slice]) -> Array:
-        """The whole array on every rank, of which rank r holds `parts[r]` along `axis`, 0 or 1."""
-        if self.size == 1:
-            return values
-        whole = np.empty((*values.shape[:axis], parts[-1].stop, *values.shape[axis + 1 :]), values.dtype)
-        return self._exchange(whole, lambda _: values, lambda rank: (slice(None),) * axis + (parts[rank],))
-
-    def _exchange(self, out: Array, piece: Callable[[int], Array], place: Callable[[int], Any]) -> Array:
-        from mpi4py import MPI
-
-        out[place(self.rank)] = piece(self.rank)
-        for shift in range(1, self.size):
-            target, source = (self.rank + shift) % self.size, (self.rank - shift) % self.size
-            requests = [self.comm.Irecv(part, source, tag=_TAG) for part in _messages(out[place(source)])]
-            requests += [self.comm.Isend(part, target, tag=_TAG) for part in _messages(piece(target))]
-            MPI.Request.Waitall(requests)
-        return out
+    @contextmanager
+    def split(self, groups: int) -> Iterator[tuple[int, Team]]:
+        """The number of this rank's group, and its team. Neighbouring ranks stay together."""
+        if groups == 1:
+            yield 0, self
+            return
+        number = self.rank * groups // self.size
+        comm = self.comm.Split(number, self.rank)
+        yield number, Team(comm)
+        comm.Free()
 
     @contextmanager
     def failing_together(self) -> Iterator[None]:
@@ -192,6 +174,7 @@ class Team:
         if self.size == 1:
             yield
             return
+        self.wait(f"is waiting for the other ranks to make the same call. {OWN_COMMUNICATOR}")
         side = self.comm.Dup()
         try:
             yield
@@ -208,15 +191,6 @@ class Team:
             raise
         self.comm.Barrier()
         side.Free()
-
-
-_TAG = 21089
-
-
-def _messages(array: Array) -> list[Array]:
-    """The bytes of each row. Cutting one of the first two axes leaves rows contiguous, so none is copied."""
-    rows = (np.ascontiguousarray(row).reshape(-1).view(np.uint8) for row in array)
-    return [row[start : start + MESSAGE_BYTES] for row in rows for start in range(0, len(row), MESSAGE_BYTES)]
 
 
 @cache

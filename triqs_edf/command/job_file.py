@@ -21,9 +21,9 @@ from ..model.model import Model
 from ..results.result import Result
 from ..results.store import Archive
 from ..scans import Scan
+from ..scans.csv_file import CsvFile
 from ..scans.plan import FILLINGS, PARAMETERS, TEMPERATURES, Plan
-from ..scans.running import Scanner
-from ..scans.storage import CsvFile
+from ..scans.scanner import Scanner
 from . import impurity_table
 from .document import Table
 from .model_tables import INTERACTION_KEYS, LATTICE_KEYS, interaction_from, lattice_from
@@ -39,7 +39,7 @@ KEYS = {
     "extension": (),
     "run": (*Settings.declared(), "start", "start_group"),
     "impurity": impurity_table.KEYS,
-    "scan": PARAMETERS,
+    "scan": (*PARAMETERS, "grid", "groups"),
     "output": ("archive", "group", "overwrite", "csv"),
 }
 _HOMES = {key.lower(): f"[{name}]" for name, keys in reversed(KEYS.items()) for key in keys if key != "file"}
@@ -86,7 +86,7 @@ class JobFile:
 
     def _work(self) -> Work:
         tables = self._tables
-        lists = {name: _scanned(tables["scan"], name) for name in tables["scan"].values}
+        lists = {name: _scanned(tables["scan"], name) for name in tables["scan"].only(PARAMETERS)}
         state = self._state(lists)
         lattice = lattice_from(tables["lattice"])
         interaction = interaction_from(tables["interaction"], {key: lists[key][0] for key in "UJ" if key in lists})
@@ -103,8 +103,9 @@ class JobFile:
             data |= {key: state[key] for key in TEMPERATURES if key in state}
             return partial(extend, model, **data, **method, **settings.options, start=start, archive=self.archive)
         if "scan" in self._given:
-            plan = Plan(model, state | lists, method | {"settings": settings}, interaction)
-            return lambda progress: Scanner(plan, self.archive, self.csv, Team(), progress).carry_out(start)
+            grid, groups = map(tables["scan"].values.get, ("grid", "groups"))
+            plan = Plan(model, state | lists, method | {"settings": settings}, interaction, grid)
+            return lambda progress: Scanner(plan, self.archive, self.csv, Team(), progress, groups).carry_out(start)
         job = Job.checked(model, inverse_temperature(model, *map(state.get, TEMPERATURES)), settings=settings, **method)
         return partial(calculate, job, start=start, archive=self.archive)
 

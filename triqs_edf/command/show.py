@@ -42,10 +42,13 @@ def execute(arguments: Namespace) -> int:
 def stored(path: str, key: str) -> list[tuple[str, bool]]:
     """The groups at or under `key` that hold a result or a scan, each with whether it is a scan."""
     with hdf.opened(path, key) as node:
-        return list(_search(node, key.strip("/"), ()))
+        return list(_search(node, key.strip("/"), (), hdf.Allowance(node)))
 
 
-def _search(node: hdf.Node | None, name: str, parents: tuple[h5py.Group, ...]) -> Iterator[tuple[str, bool]]:
+def _search(
+    node: hdf.Node | None, name: str, parents: tuple[h5py.Group, ...], allowance: hdf.Allowance
+) -> Iterator[tuple[str, bool]]:
+    allowance.visit(len(parents))
     if not isinstance(node, h5py.Group) or node in parents:
         return
     if MARK in node and "triqs_edf_version" in node:
@@ -54,4 +57,4 @@ def _search(node: hdf.Node | None, name: str, parents: tuple[h5py.Group, ...]) -
         yield name, True
     else:
         for key in hdf.in_order(node):
-            yield from _search(node.get(key), f"{name}/{key}".lstrip("/"), (*parents, node))
+            yield from _search(node.get(key), f"{name}/{key}".lstrip("/"), (*parents, node), allowance)

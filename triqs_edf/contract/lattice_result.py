@@ -134,6 +134,11 @@ class LatticeResult:
         return np.linalg.eigvalsh((chi + dagger(chi)) / 2)[..., -1]
 
     @property
+    def leading_chi(self) -> float:
+        """The static spin susceptibility at `leading_q`; for several orbitals, of the pattern where it is largest."""
+        return float(self._static_spin.max())
+
+    @property
     def leading_q(self) -> Array:
         """Where the static spin susceptibility peaks, in radians along each axis."""
         return 2 * np.pi * np.array(peak(self._static_spin)) / self.n_k

@@ -9,6 +9,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from ..base.linalg import Array
 from ..errors import ArchiveError
 
 
@@ -20,44 +21,41 @@ class Tagged:
     members: Mapping[str, Any]
 
 
-def write(group: h5py.Group, key: str, value: Any) -> None:
-    """Store `value` under `key`. None is left out."""
-    if value is None:
-        return
+def storable(value: Any, label: str) -> Tagged | str | Array | None:
+    """`value` as a group, a string or an array."""
+    if value is None or isinstance(value, Tagged):
+        return value
+    if isinstance(value, str):
+        return str(value)
     if isinstance(value, Mapping):
-        value = Tagged("Dict", value)
-    elif isinstance(value, list | tuple):
-        value = Tagged("List", {str(index): item for index, item in enumerate(value)})
+        return Tagged("Dict", value)
+    if isinstance(value, list | tuple):
+        return Tagged("List", {str(index): item for index, item in enumerate(value)})
+    array = np.asarray(value)
+    if array.dtype.kind not in "biufcS":
+        raise ArchiveError(f"{label} cannot be archived: it is a {type(value).__name__}.")
+    return array.astype(int) if array.ndim and array.dtype == bool else array  # TRIQS has no such arrays
+
+
+def write(group: h5py.Group, key: str, value: Any) -> None:
+    """Store `value` under `key`. None is left out. `reading.hdf.value` is the inverse."""
+    value = storable(value, f"{group.name}/{key}")
     if isinstance(value, Tagged):
         inner = group.create_group(key)
         if value.format is not None:
             inner.attrs["Format"] = value.format
-        for name, member in value.members.items():
-            write(inner, str(name), member)
-    elif isinstance(value, str):
-        group[key] = str(value)
-    elif (array := np.asarray(value)).dtype.kind == "c":
-        group[key] = np.ascontiguousarray(array, complex).view(float).reshape(*array.shape, 2)
+        write_all(inner, value.members)
+    elif isinstance(value, np.ndarray) and value.dtype.kind == "c":
+        group[key] = np.ascontiguousarray(value, complex).view(float).reshape(*value.shape, 2)
         group[key].attrs["__complex__"] = "1"
-    elif array.dtype.kind in "biufS":
-        group[key] = array.astype(int) if array.ndim and array.dtype == bool else array  # TRIQS has no such arrays
-    else:
-        raise ArchiveError(f"{group.name}/{key} cannot be archived: it is a {type(value).__name__}.")
+    elif value is not None:
+        group[key] = value
 
 
-def read(node: h5py.Group | h5py.Dataset) -> Any:
-    """The inverse of `write`. Tuples come back as lists, and tagged groups as dicts."""
-    if isinstance(node, h5py.Group):
-        members = {key: read(member) for key, member in node.items()}
-        if node.attrs.get("Format") in ("List", b"List"):
-            return [members.get(str(index)) for index in range(1 + max(map(int, members), default=-1))]
-        return members
-    value = node[()]
-    if isinstance(value, bytes):
-        return value.decode()
-    if "__complex__" in node.attrs:
-        value = value.view(complex)[..., 0]
-    return value if value.ndim else value.item()
+def write_all(group: h5py.Group, members: Mapping[str, Any]) -> None:
+    """Store each of `members` under its key."""
+    for key, value in members.items():
+        write(group, str(key), value)
 
 
 def difference(first: Any, second: Any, path: str = "") -> str | None:
@@ -74,5 +72,8 @@ def difference(first: Any, second: Any, path: str = "") -> str | None:
 def _equal(first: Any, second: Any) -> bool:
     if not all(isinstance(value, np.ndarray | float | complex) for value in (first, second)):
         return not isinstance(first, np.ndarray) and not isinstance(second, np.ndarray) and first == second
-    scale = np.abs(first).max(initial=0.0)
-    return np.shape(first) == np.shape(second) and bool(np.abs(first - second).max(initial=0.0) <= 1e-13 * scale)
+    if np.shape(first) != np.shape(second) or np.array_equal(first, second):
+        return np.shape(first) == np.shape(second)
+    if any(np.asarray(value).dtype.kind not in "iufc" for value in (first, second)):
+        return False
+    return bool(np.abs(first - second).max() <= 1e-13 * np.abs(first).max() < np.inf)

@@ -27,6 +27,8 @@ from .dmft import first_problem, solve_dmft
 from .job import GivenImpurity, Job, Settings, describe_job, inverse_temperature
 from .monitor import Monitor, Printer
 from .outer_loop import Stages, State
+from .ranks import require_same_input, require_same_start
+from .resume import stored_state
 
 Path = str | os.PathLike[str]
 
@@ -110,13 +112,17 @@ class _Calculation:
         self.input = describe_job(job)
 
     def carry_out(self, start: Result | Archive | Path | None) -> Result:
-        stored = None if self.archive is None else self.archive.resumable(self.input, self.team)
+        require_same_input(self.team, self.job, archive=self.archive is not None)
+        stored, usable = (
+            (None, False) if self.archive is None else stored_state(self.archive, self.job, self.input, self.team)
+        )
         if stored is not None:
             self.monitor.history, self.monitor.seconds = list(stored.history), dict(stored.seconds)
-        exact = stored if stored is not None and _same_numerics(stored.input, self.input) else None
+        exact = stored if usable else None
         if exact is not None and exact.converged:
             return replace(exact, lattice=replace(exact.lattice, extension=self.job.extension))
         guess = stored or starting_point(start, self.job.model)
+        require_same_start(self.team, guess)
         with self.monitor.timing("setup"):
             self.grid = discretise(self.job, self.team, None if exact is None else exact.lattice.basis)
 
@@ -213,12 +219,6 @@ class _Calculation:
         return Result(
             job.model, self.input, lattice, stage, tuple(self.monitor.history), seconds, tuple(found), identity
         )
-
-
-def _same_numerics(stored: dict[str, Any], wanted: dict[str, Any]) -> bool:
-    """Whether what the archive has finished also meets this call's settings."""
-    old, new = stored["settings"], wanted["settings"]
-    return old["tolerance"] <= new["tolerance"] and all(old.get(key) == new.get(key) for key in ("accuracy", "cutoff"))
 
 
 def _lattice_guess(grid: Grid, earlier: Result | None) -> LatticeSolution | None:

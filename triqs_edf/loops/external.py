@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..base.fingerprint import data_hash
 from ..base.linalg import Array, dagger
 from ..base.options import real
 from ..base.parallel import Team, limited_threads
@@ -31,6 +32,7 @@ from .driver import Path, calculate
 from .given import GivenData
 from .job import GivenImpurity, Job, Settings, inverse_temperature
 from .monitor import Printer
+from .ranks import require_same_input
 
 
 def extend(
@@ -81,14 +83,16 @@ def extend(
 
     def job_at(level: float) -> Job:
         provides = {name for name, given in (("chi", data.chi), ("g2", data.g2)) if given}
-        impurity = GivenImpurity(level, _fingerprint(data), partial(build, level), frozenset(provides))
+        impurity = GivenImpurity(level, _fingerprint(data), partial(build, level), frozenset(provides), _hash(data))
         return Job.checked(model, data.sigma.beta, n_k, impurity, vertex, extension, options)
 
     if mu is None:
         guess = float(np.trace(model.lattice.onsite + data.sigma.values[0]).real) / model.n_orbitals
         team = Team(comm)
         with team.failing_together(), limited_threads(options.threads):
-            mu = data.solution(discretise(job_at(guess), team), guess, find_mu=True).mu
+            job = job_at(guess)
+            require_same_input(team, job)
+            mu = data.solution(discretise(job, team), guess, find_mu=True).mu
         mu = round(mu, 10)  # the same on any number of ranks, so that the job can be resumed
     return calculate(job_at(mu), start=start, archive=archive, comm=comm, progress=progress)
 
@@ -154,8 +158,20 @@ def _given_moments(model: Model, moments: Any) -> Moments:
     return measured_moments(model.interaction, tail[0], tail[1] if len(tail) == 2 else None)
 
 
+def _hash(data: GivenData) -> dict[str, Any]:
+    """What tells these data from any others. Archives depend on its keys."""
+    green, moments = data.green, data.moments
+    parts = {
+        "sigma": {"index": data.sigma.index, "values": data.sigma.spins},
+        "green": None if green is None else {"index": green.index, "values": green.spins},
+        "moments": None if moments is None else [moments.constant, moments.first],
+        "g2": data.g2,
+    }
+    return data_hash(parts | data.chi)
+
+
 def _fingerprint(data: GivenData) -> Array:
-    """Matrices that have the symmetry of the data, and change when any of the data do."""
+    """Matrices that have the symmetry of the data. Archives of format 1 know the data by these alone."""
     one = np.eye(data.model.n_orbitals)
     functions: list[Samples] = [data.sigma] + ([] if data.green is None else [data.green])
     rows = [row for f in functions for row in (*f.values[:8], f.values.mean(axis=0))]

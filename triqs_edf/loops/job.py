@@ -63,9 +63,10 @@ class GivenImpurity:
     """An impurity solution that was computed elsewhere, in place of a solver and the DMFT loop."""
 
     mu: float
-    sample: Array  # [:, a, b], from the data: it tells jobs apart and limits the symmetry
+    sample: Array  # [:, a, b], from the data: it limits the symmetry, and tells the jobs of format 1 apart
     build: Callable[[Grid], ImpuritySolution]
     provides: Set[str] = frozenset()
+    hash: dict[str, Any] | None = None  # of all the data, by `data_hash`
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,7 +152,8 @@ def describe_job(job: Job) -> dict[str, Any]:
         "settings": present(job.settings.options),
     }
     if isinstance(job.solver, GivenImpurity):
-        tree["solver"] = {"name": "given", "options": {}, "mu": job.solver.mu, "sample": job.solver.sample}
+        data = present({"mu": job.solver.mu, "sample": job.solver.sample, "hash": job.solver.hash})
+        tree["solver"] = {"name": "given", "options": {}} | data
     for plugin in job.plugins:
         tree[plugin.role] = plugin_tree(plugin)
     return tree

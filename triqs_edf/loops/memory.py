@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import socket
-from contextlib import suppress
 from functools import cache
 from math import prod
-from pathlib import Path
 
 import numpy as np
-import psutil
 
+from ..base.free_memory import free_on_this_node
 from ..base.parallel import Team
 from ..contract.sizes import COMPLEX, Sizes
 from ..errors import InputError
@@ -33,22 +31,6 @@ def estimate(job: Job, sizes: Sizes) -> tuple[float, float]:
     each += sum(plugin.memory(sizes) for plugin in job.plugins)
     susceptibility = 0.0 if job.extension is None else on_mesh * (6 * sizes.orbitals**2 + 24 * sizes.nodes)
     return each, susceptibility + 8 * on_mesh + 3 * LATTICE_BYTES
-
-
-def _available() -> float:
-    """Free bytes on this node, within the limits of the batch system or container."""
-    return min([float(psutil.virtual_memory().available), *_group_limits()])
-
-
-@cache
-def _group_limits() -> list[float]:
-    limits, files = [], {"": "memory.max", "memory": "memory.limit_in_bytes"}  # control groups, versions 2 and 1
-    with suppress(OSError):
-        for _, controller, group in (line.split(":", 2) for line in Path("/proc/self/cgroup").read_text().splitlines()):
-            for folder in (Path(group), *Path(group).parents) if controller in files else ():
-                with suppress(OSError, ValueError):
-                    limits.append(float(Path(f"/sys/fs/cgroup/{controller}{folder}/{files[controller]}").read_text()))
-    return limits
 
 
 @cache
@@ -75,7 +57,7 @@ def require(job: Job, sizes: Sizes, team: Team) -> None:
         neighbours = max(hosts.count(host) for host in hosts)
         needed, allowed, where = (
             max(neighbours * each, once),
-            min(team.collect(_available())),
+            min(team.collect(free_on_this_node())),
             "on one node, which has",
         )
     if needed > allowed:

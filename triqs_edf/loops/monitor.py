@@ -57,6 +57,11 @@ class Monitor:
             self.stopped = "max_time" if reason == 1 else signal.Signals(reason).name
         return self.stopped is not None
 
+    @property
+    def signalled(self) -> str | None:
+        """The name of the signal that this rank has caught, if any."""
+        return signal.Signals(self._signal).name if self._signal else None
+
     @contextmanager
     def timing(self, stage: str) -> Iterator[None]:
         """Add the time spent inside to `seconds[stage]`."""

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from copy import deepcopy
 
+from ..base.options import own_copy
 from ..contract.registry import is_installed, plugin_class
 from ..contract.roles import Plugin
 from ..errors import InputError
@@ -18,7 +18,7 @@ def plugin_tree(plugin: Plugin) -> Tree:
     """Its "origin" is "installed" if the name alone finds its class again, and "script" if not."""
     name = plugin.name or type(plugin).__name__
     origin = "installed" if is_installed(type(plugin), name) else "script"
-    return {"name": name, "origin": origin, "options": deepcopy(present(plugin.options))}
+    return {"name": name, "origin": origin, "options": own_copy(present(plugin.options))}
 
 
 def job_difference(stored: Tree, wanted: Tree) -> str | None:
@@ -31,7 +31,8 @@ def job_difference(stored: Tree, wanted: Tree) -> str | None:
             old["hash"] = new["hash"] = None
         if "unknown" in (old["origin"], new["origin"]):
             old["origin"] = new["origin"] = None
-    return difference(stored, wanted)
+    found = difference(stored, wanted)
+    return found and found.replace("solver/hash/", "given ").removesuffix("/sums")
 
 
 def _essence(tree: Tree) -> Tree:

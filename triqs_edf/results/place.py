@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import h5py
 
-from ..errors import ArchiveError, EdfError
-from ..formats import atomic, tree
+from ..errors import ArchiveError
+from ..formats import atomic, handles, tree
+from ..formats.open_files import without_writers
+from ..formats.reading import hdf
+from ..formats.rewrite import rewrite
+from . import pending
 from .inputs import job_difference
 from .migrations import upgraded
 from .records import Tree
@@ -25,71 +29,34 @@ class Place:
     """A file, or one `group` in it. Without `overwrite`, only an earlier state of the same job is replaced."""
 
     def __init__(self, path: str | os.PathLike[str], group: str = "", overwrite: bool = False) -> None:
+        if handles.is_handle(path):
+            raise ArchiveError(
+                "Checkpoints need a file that is closed: give its name as archive=. "
+                "Or keep it open, and call result.save(open_file, group=...) afterwards."
+            )
         if not isinstance(path, str | os.PathLike) or not isinstance(group, str | None):
             raise ArchiveError(f"An archive needs a path and a group name; got {path!r} and {group!r}.")
         self.path, self.overwrite = Path(os.path.realpath(os.path.expanduser(path))), overwrite
-        self.group = "/".join(part for part in (group or "").split("/") if part not in ("", "."))
-        self._name, self._next_checkpoint = os.fspath(path), 0.0
+        self.group, self._name = _tidy(group or ""), os.fspath(path)
 
     def __str__(self) -> str:
         return f"group {self.group!r} of {self._name}" if self.group else self._name
 
+    @property
+    def is_blank(self) -> bool:
+        """Whether there is no file yet, or an empty one."""
+        return not self.path.exists() or not self.path.stat().st_size
+
     @contextmanager
-    def _reading(self) -> Iterator[h5py.File]:
+    def reading(self) -> Iterator[h5py.File]:
+        """The whole file. Damage that shows while it is in use becomes an `ArchiveError`."""
         if not self.path.is_file():
             raise ArchiveError(f"There is no file {self._name}.")
-        try:
-            with h5py.File(self.path, "r", locking=False) as file:
-                yield file
-        except EdfError:
-            raise
-        except Exception as error:  # a damaged file can break HDF5, or our reading, in any way
-            reason = str(error).splitlines()[0] if str(error) else type(error).__name__
-            raise ArchiveError(f"{self._name} is damaged or not an HDF5 archive ({reason}).") from None
+        with hdf.opened(self.path) as file:
+            yield file
 
-    def _ours(self, file: h5py.File) -> h5py.Group | None:
-        node = file.get(self.group or "/")
-        if not isinstance(node, h5py.Group) or not {MARK, "triqs_edf_version", "input"} <= set(node):
-            return None
-        if (version := tree.read(node[MARK])) > FORMAT_VERSION:
-            raise ArchiveError(
-                f"{self} has format version {version}; upgrade triqs_edf, which reads up to {FORMAT_VERSION}."
-            )
-        return node
-
-    def read(self) -> Tree:
-        """The keywords of the stored `Result`."""
-        with self._reading() as file:
-            if (node := self._ours(file)) is None:
-                groups = [key for key in file if isinstance(file.get(key), h5py.Group) and MARK in file[key]]
-                hint = f"Choose a group: {', '.join(groups[:10])}." if groups else "For other archives, use read_gf."
-                raise ArchiveError(f"{self} holds no triqs_edf result. {hint}")
-            return result_fields(_current(node, RESTORED))
-
-    def _stored_identity(self, job: Tree) -> str | None:
-        """The identity of this job's stored state; None if the place is free, or may be overwritten."""
-        if self.path.is_dir():
-            raise ArchiveError(f"Cannot write {self._name}: it is a folder.")
-        if not self.path.exists() or not self.path.stat().st_size:
-            return None
-        try:
-            with self._reading() as file:
-                if (node := self._ours(file)) is not None:
-                    if (changed := job_difference(_current(node, ["input"])["input"], job)) is None:
-                        return tree.read(node["identity"])
-                    raise ArchiveError(f"{self} belongs to a different job: its {changed} differs.")
-                if self._is_free(file):
-                    return None
-                raise ArchiveError(f"{self} holds data that triqs_edf did not write.")
-        except ArchiveError as error:
-            if self.overwrite:
-                return None
-            raise ArchiveError(
-                f"{error} It was left as it is. Choose another file or group, or set overwrite; "
-                "to use a result as a first guess, give it as start."
-            ) from None
-
-    def _is_free(self, file: h5py.File) -> bool:
+    def is_free(self, file: h5py.File) -> bool:
+        """Whether writing the group would replace nothing."""
         node = file
         for part in filter(None, self.group.split("/")):
             if part not in node:
@@ -98,24 +65,106 @@ class Place:
                 return False
         return not len(node)
 
-    def _write(self, result: Result, complete: bool) -> None:
+    def require_writable(self) -> None:
+        """Refuse a folder, a read-only file, and one that is open for writing."""
+        if self.path.is_dir():
+            raise ArchiveError(f"Cannot write {self._name}: it is a folder.")
+        if self.path.exists() and not os.access(self.path, os.W_OK):
+            raise ArchiveError(f"Cannot write {self._name}: it is read-only.")
+        with without_writers(self.path):
+            pass
+
+    def read(self) -> Tree:
+        """The keywords of the stored `Result`."""
+        with self.reading() as file:
+            waiting = pending.waiting_file(self.path, file, self.group)
+            if waiting is None:
+                return result_fields(_current(self._result_in(file), RESTORED))
+        with suppress(ArchiveError):
+            return Place(waiting).read()
+        return Place(waiting).read() if waiting.exists() else self.read()  # the scan may just have moved it
+
+    def _result_in(self, file: h5py.File) -> h5py.Group:
+        if (node := self._ours(file)) is None:
+            groups = [key for key in file if isinstance(file.get(key), h5py.Group) and MARK in file[key]]
+            hint = f"Choose a group: {', '.join(groups[:10])}." if groups else "For other archives, use read_gf."
+            raise ArchiveError(f"{self} holds no triqs_edf result. {hint}")
+        return node
+
+    def _ours(self, file: h5py.File) -> h5py.Group | None:
+        node = file.get(self.group or "/")
+        if not isinstance(node, h5py.Group) or not all(key in node for key in (MARK, "triqs_edf_version", "input")):
+            return None
+        if (version := hdf.value(node[MARK])) > FORMAT_VERSION:
+            raise ArchiveError(
+                f"{self} has format version {version}; upgrade triqs_edf, which reads up to {FORMAT_VERSION}."
+            )
+        return node
+
+    def stored_identity(self, job: Tree) -> str | None:
+        """The identity of this job's stored state; None if the place is free, or may be overwritten."""
+        if self.is_blank:
+            return None
+        try:
+            with self.reading() as file:
+                if (node := self._ours(file)) is not None:
+                    if (changed := job_difference(_current(node, ["input"])["input"], job)) is None:
+                        return hdf.value(node["identity"])
+                    raise ArchiveError(f"{self} belongs to a different job: its {changed} differs.")
+                if self.is_free(file):
+                    return None
+                raise ArchiveError(f"{self} holds data that triqs_edf did not write.")
+        except ArchiveError as error:
+            self.refuse_unless_overwriting(str(error))
+            return None
+
+    def refuse_unless_overwriting(self, reason: str) -> None:
+        """Raise an ArchiveError that gives `reason`, and says what to do."""
+        if not self.overwrite:
+            raise ArchiveError(
+                f"{reason} It was left as it is. Choose another file or group, or set overwrite; "
+                "to use a result as a first guess, give it as start."
+            ) from None
+
+    def save(self, result: Result, complete: bool = True) -> None:
+        """Write a result, with no communication between ranks. A checkpoint is not `complete`."""
         with atomic.locked(self.path):
-            stored = self._stored_identity(result.input)
-            if stored == result.identity:  # another rank has just written it
-                return
-            members = to_tree(result, complete)
+            self.require_writable()
+            stored = self.stored_identity(result.input)
+            if stored != result.identity:  # else another rank has just written it
+                members = to_tree(result, complete)
+                replaced = None if stored is None else KEYS
+                rewrite(self.path, self.group, replaced, lambda group: tree.write_all(group, members))
 
-            def fill(group: h5py.Group) -> None:
-                for key, value in members.items():
-                    tree.write(group, key, value)
 
-            atomic.rewrite(self.path, self.group, None if stored is None else KEYS, fill)
+def located(target: Any, group: str) -> tuple[str | os.PathLike[str], str]:
+    """The path and the group that a file name or an open file, and a group under it, stand for."""
+    if not handles.is_handle(target) or not isinstance(group, str):
+        return target, group
+    path, above = handles.location(target)
+    return path, f"{above}/{group}"
 
-    def save(self, result: Result) -> None:
-        """Write a result, with no communication between ranks."""
-        self._write(result, complete=True)
+
+def save(result: Result, target: Any, group: str, overwrite: bool) -> None:
+    """Write to a file by its name, or through an open one."""
+    place = Place(*located(target, group), overwrite and (not handles.is_handle(target) or bool(_tidy(group))))
+    if not handles.is_handle(target):
+        return place.save(result)
+    if not place.path.is_file():
+        raise ArchiveError("The open archive has no file on the disk, or its relative name no longer leads to it.")
+    try:
+        stored = place.stored_identity(result.input)
+    except ArchiveError:
+        if overwrite:
+            raise ArchiveError(f"{place} holds other data. In an open file, overwrite needs a group=.") from None
+        raise
+    return handles.write(target, _tidy(group), None if stored is None else KEYS, to_tree(result, complete=True))
+
+
+def _tidy(group: str) -> str:
+    return "/".join(part for part in group.split("/") if part not in ("", "."))
 
 
 def _current(node: h5py.Group, keys: Iterable[str]) -> Tree:
     """These keys of a stored result, in the present format version."""
-    return upgraded({key: tree.read(node[key]) for key in keys if key in node}, tree.read(node[MARK]))
+    return upgraded({key: hdf.value(node[key]) for key in keys if key in node}, hdf.value(node[MARK]))

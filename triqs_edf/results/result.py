@@ -12,8 +12,8 @@ from ..contract.lattice_result import LatticeResult
 from ..contract.vertices import Vertex
 from ..errors import EdfWarning
 from ..model.model import Model
+from . import place
 from .exports import EXPORTS
-from .place import Place
 from .step import Step
 
 
@@ -94,13 +94,14 @@ class Result:
             return triqs_containers.block_gf(self.beta, data)
         return triqs_containers.lattice_gf(self.beta, export.statistic, data, self.model.lattice.units)
 
-    def save(self, path: str | os.PathLike[str], *, group: str = "", overwrite: bool = False) -> None:
+    def save(self, path: str | os.PathLike[str] | Any, *, group: str = "", overwrite: bool = False) -> None:
         """Write an archive that `load` and TRIQS's HDFArchive open, or one `group` of an existing file.
 
+        `path` may also be an open `HDFArchive` or h5py file, or a group of one.
         Another job's or another program's data is replaced only with `overwrite`. Under MPI, all ranks or
-        any one of them may call this; the file is written once.
+        any one of them may call this with a file name; the file is written once.
         """
-        Place(path, group, overwrite).save(self)
+        place.save(self, path, group, overwrite)
 
     def summary(self) -> str:
         """A few lines for a person."""

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import os
-import time
 from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
 
 from ..base.parallel import Team
 from ..errors import ArchiveError
 from ..formats import atomic
-from .place import Place
+from ..formats.open_files import OpenElsewhere
+from .pace import Pace
+from .place import Place, located
 from .records import Tree
 from .result import Result
 
@@ -17,35 +20,51 @@ from .result import Result
 class Archive(Place):
     """A file, or one `group` in it. Without `overwrite`, only an earlier state of the same job is replaced."""
 
+    def __init__(self, path: str | os.PathLike[str], group: str = "", overwrite: bool = False) -> None:
+        super().__init__(path, group, overwrite)
+        self.pace = Pace(share=0.2, free=0.25)
+
     def load(self) -> Result:
         """The stored result or checkpoint."""
         return Result(**self.read())
 
+    def claim(self, job: Tree) -> Archive | None:
+        """Where this job's stored state is, if anywhere. It refuses, before any work, what cannot be written."""
+        with atomic.locked(self.path):
+            self.require_writable()
+            return None if self.stored_identity(job) is None else Archive(self.path, self.group)
+
     def resumable(self, job: Tree, team: Team) -> Result | None:
-        """This job's stored state, if there is one. It also finds, before any work, a place that cannot be written."""
-
-        def claim() -> bool:
-            if self.path.is_file() and not os.access(self.path, os.W_OK):
-                raise ArchiveError(f"Cannot write {self._name}: it is read-only.")
-            with atomic.locked(self.path):
-                return self._stored_identity(job) is not None
-
-        stored = self.load() if team.on_root(claim) else None
+        """This job's stored state, on every rank. The root's file counts."""
+        source = team.on_root(lambda: self.claim(job))
+        stored = None if source is None else source.load()
         team.collect(None)  # nobody writes until everybody has read
         return stored
 
     def checkpoint(self, state: Callable[[], Result], team: Team) -> None:
-        """Write the state of a run. Where that is slow, as in a large file, it may take a fifth of the time."""
-        start = time.monotonic()
-        if team.broadcast(start >= self._next_checkpoint):
-            self.finish(state(), team, complete=False)
-            self._next_checkpoint = time.monotonic() + 4 * (time.monotonic() - start - 0.25)
+        """Write the state of a run, if that is due, and if nobody has opened the file for writing meanwhile."""
+        if team.broadcast(self.pace.due):
+            with self.pace.writing(), suppress(OpenElsewhere):
+                result = state()
+                team.on_root(lambda: self.save(result, complete=False))
 
     def finish(self, result: Result, team: Team, complete: bool) -> None:
         """Write on the root; every rank waits for it, and learns of a failure."""
-        team.on_root(lambda: self._write(result, complete))
+
+        def write() -> None:
+            try:
+                self.save(result, complete)
+            except OpenElsewhere as error:
+                beside = self.path.with_name(f"{self.path.stem}_{result.identity[:8]}{self.path.suffix}")
+                Place(beside).save(result, complete)
+                raise ArchiveError(f"{error} The result is in {beside}.") from None
+
+        team.on_root(write)
 
 
-def load(path: str | os.PathLike[str], *, group: str = "") -> Result:
-    """The result that `Result.save`, or a run with `archive=`, wrote to this file or to one `group` of it."""
-    return Archive(path, group).load()
+def load(path: str | os.PathLike[str] | Any, *, group: str = "") -> Result:
+    """The result that `Result.save`, or a run with `archive=`, wrote to this file or to one `group` of it.
+
+    `path` may also be an open `HDFArchive` or h5py file, or a group of one.
+    """
+    return Archive(*located(path, group)).load()

@@ -4,20 +4,22 @@ from __future__ import annotations
 
 import hashlib
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from ..base.options import real
-from ..errors import InputError
+from ..errors import InputError, unknown
 from ..loops.job import Job, inverse_temperature
 from ..model.interactions import hubbard, kanamori
 from ..model.model import Model
 
 TEMPERATURES, FILLINGS = ("temperature", "beta", "kelvin"), ("density", "mu")
 PARAMETERS = (*TEMPERATURES, "U", "J", *FILLINGS)
+MOST_POINTS = 100_000  # each keeps its result in memory, and takes at least 0.3 MB of an archive
 
 Point = dict[str, float]
 
@@ -25,6 +27,7 @@ Point = dict[str, float]
 class Plan:
     """The jobs of a scan. Among `values`, the lists are scanned in step and the numbers hold at every point.
 
+    The lists that `grid` names are crossed with the others: there is one of `lines` for each of their values.
     `method` holds the arguments of `Job.checked` after β. `interaction` makes the interaction from the
     keywords U and J; by default it follows the form of the model's.
     """
@@ -35,16 +38,29 @@ class Plan:
         values: Mapping[str, Any],
         method: Mapping[str, Any],
         interaction: Callable[..., Any] | None = None,
+        grid: str | Sequence[str] | bool | None = False,
     ) -> None:
         given = {name: values[name] for name in PARAMETERS if values.get(name) is not None}
-        lists = {name: list(value) for name, value in given.items() if _is_list(value)}
-        self.model, self.parameters, self.points = model, tuple(lists), _in_step(lists)
+        lists = {name: list(islice(value, MOST_POINTS + 1)) for name, value in given.items() if _is_list(value)}
+        self.model, self.parameters, self.grid = model, tuple(lists), _crossed(grid, tuple(lists))
+        along = _in_step({name: lists[name] for name in lists if name not in self.grid})
+        across = _in_step({name: lists[name] for name in self.grid}) if self.grid else [{}]
+        _require_few_enough(len(along) * len(across))
+        self.points = [{name: (line | point)[name] for name in lists} for line in across for point in along]
+        self.lines = [range(start, start + len(along)) for start in range(0, len(self.points), len(along))]
         self._method, self._fixed = method, {name: given[name] for name in given if name not in lists}
         if interaction is None and {"U", "J"} & set(given):
             interaction = _like(model, with_j="J" in given)
         self._interaction = interaction
         self.names = _names(self.points)
         self.jobs = [self._named_job(name, point) for name, point in zip(self.names, self.points, strict=True)]
+
+    def add(self, point: Point) -> None:
+        """One more point at the end of a plan of one line."""
+        self.points.append(point)
+        self.names.append(_names(self.points)[-1])
+        self.jobs.append(self._named_job(self.names[-1], point))
+        self.lines = [range(len(self.points))]
 
     def job_at(self, point: Point) -> Job:
         """The job for these values of the scanned parameters, which need not be one of `points`."""
@@ -80,12 +96,47 @@ def _is_list(value: Any) -> bool:
     return value.ndim > 0 if isinstance(value, np.ndarray) else isinstance(value, Iterable) and value != str(value)
 
 
+def _require_few_enough(count: int) -> None:
+    if count > MOST_POINTS:
+        raise InputError(f"A scan may have at most {MOST_POINTS} points. Use fewer, or split it into several scans.")
+
+
+def _crossed(grid: Any, scanned: tuple[str, ...]) -> tuple[str, ...]:
+    """The names that `grid` stands for. True takes the later of two lists, so lines run along the temperature."""
+    if grid is None or grid is False:
+        return ()
+    if grid is True:
+        if len(scanned) != 2:
+            raise InputError(
+                f"grid=True needs exactly two lists; got {len(scanned)}. With more, name those that are crossed "
+                'with the others, as in grid=["U", "J"].'
+            )
+        return scanned[1:]
+    names = [grid] if isinstance(grid, str) else grid
+    if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
+        raise InputError(f'grid must be true, or name a scanned parameter, such as "density"; got {grid!r}.')
+    known = {name.lower(): name for name in scanned}
+    for name in names:
+        if name.lower() not in known:
+            raise unknown("list for grid:", name, scanned)
+    crossed = tuple(name for name in scanned if name.lower() in map(str.lower, names))
+    if crossed == scanned and len(scanned) == 2:
+        return tuple(known[name.lower()] for name in names[1:])  # as in grid=("temperature", "density"): the two axes
+    if crossed == scanned:
+        raise InputError("A grid needs a second list, which grid does not name, for its lines to run along.")
+    return crossed
+
+
 def _in_step(lists: dict[str, list[Any]]) -> list[Point]:
     if not lists:
         raise InputError(f"A scan needs a list of values for one of {', '.join(PARAMETERS)}.")
+    _require_few_enough(max(map(len, lists.values())))
     if len({len(values) for values in lists.values()}) > 1:
         lengths = " and ".join(f"{name} has {len(values)}" for name, values in lists.items())
-        raise InputError(f"The lists of a scan advance in step, so they need the same length; {lengths}.")
+        raise InputError(
+            f"The lists of a scan advance in step, so they need the same length; {lengths}. "
+            "For every combination of their values, set grid."
+        )
     columns = [[real(name, value) for value in values] for name, values in lists.items()]
     if not columns[0]:
         raise InputError(f"The list for {next(iter(lists))} is empty.")

@@ -1,212 +1,244 @@
-"""Where a scan is kept: its table beside the groups of its points in an archive, and a CSV file."""
+"""Where a scan is kept: its table beside the groups of its points, in an archive.
+
+Changing an archive safely means copying it. So while a scan runs, each point has a file of its own in a folder
+beside the archive, and `commit` moves them all in at once. The bytes written thus grow linearly with the points.
+"""
 
 from __future__ import annotations
 
-import csv
-import io
-import math
+import json
 import os
-import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+import shutil
+import uuid
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 
-from ..base.parallel import Team
-from ..base.text import read_text
 from ..errors import ArchiveError, InputError
 from ..formats import atomic, tree
 from ..formats.reading import hdf
+from ..formats.rewrite import cleared, rewrite
 from ..loops.job import describe_job
+from ..results import pending
 from ..results.inputs import job_difference
+from ..results.migrations import upgraded
+from ..results.pace import Pace
+from ..results.place import located
+from ..results.records import Tree
 from ..results.result import Result
+from ..results.schema import FORMAT_VERSION, KEYS
 from ..results.store import Archive
-from .plan import Plan, fingerprint
+from .plan import MOST_POINTS, Plan
 from .table import CONVERGED, NOT_CONVERGED, PENDING, Row, Scan, filled_row, marked_row
 
-KEY, MARK, VERSION = "scan", "scan_format_version", 1
+KEY, MARK, VERSION = pending.TABLE, "scan_format_version", FORMAT_VERSION
 
 
-class _Pace:
-    """Each write copies the whole file. So checkpoints, which can be skipped, may take a tenth of the time."""
+@dataclass(frozen=True)
+class Index:
+    """What an archive holds under `KEY`."""
 
-    due = 0.0
-
-    @contextmanager
-    def writing(self) -> Iterator[None]:
-        start = time.monotonic()
-        yield
-        self.due = start + 10 * (time.monotonic() - start)
+    rows: list[Row]
+    parameters: list[str]
+    grid: list[str]
+    energy_unit: str
+    input: Tree  # of the first point
+    identity: str | None  # names the folder of waiting points; version 1 has none
+    findings: Tree  # of a search that chose these points
 
 
 class _PointArchive(Archive):
-    """The group of one point. All points of a file keep one pace."""
+    """One point: it is written to a file of its own, and read from there or else from its group in the archive."""
 
-    def __init__(self, place: Archive, name: str, pace: _Pace) -> None:
-        super().__init__(place.path, f"{place.group}/{name}", place.overwrite)
-        self._pace = pace
+    def __init__(self, file: Path, home: Archive, pace: Pace) -> None:
+        super().__init__(file, overwrite=home.overwrite)
+        self.home, self.pace = home, pace
 
-    def checkpoint(self, state: Callable[[], Result], team: Team) -> None:
-        if team.broadcast(time.monotonic() >= self._pace.due):
-            with self._pace.writing():
-                self.finish(state(), team, complete=False)
+    def claim(self, job: Tree) -> Archive | None:
+        return super().claim(job) or (None if self.home.stored_identity(job) is None else self.home)
 
 
 class ScanArchive:
     """A file, or one group of it, with a group for each point and the table under `KEY`."""
 
-    def __init__(self, place: Archive) -> None:
-        self.place, self._pace = place, _Pace()
+    def __init__(self, place: Archive, identity: str | None = None) -> None:
+        self.place, self.identity = place, identity or uuid.uuid4().hex
+        self.folder = pending.folder(place.path, self.identity)
+        self._pace = Pace(share=0.1, gap=1.0)  # one for all points
 
     def point(self, name: str) -> Archive:
         """The archive of one point."""
-        return _PointArchive(self.place, name, self._pace)
+        return _PointArchive(self.folder / f"{name}.h5", self._home(name), self._pace)
+
+    def _home(self, name: str) -> Archive:
+        return Archive(self.place.path, f"{self.place.group}/{name}", self.place.overwrite)
+
+    def record(self, row: Row) -> None:
+        """Keep the row of one point beside its file."""
+        with atomic.replacing(self.folder / f"{row['group']}.json") as partial:
+            partial.write_text(json.dumps(row), encoding="utf-8")
+
+    def recorded(self) -> dict[str, Row]:
+        """The rows that wait, by the name of their point."""
+        rows = {}
+        for name in hdf.in_order(file.name for file in self.folder.glob("*.json")):
+            with suppress(OSError, ValueError):  # the point's own file says nearly as much
+                rows[name.removesuffix(".json")] = json.loads((self.folder / name).read_text(encoding="utf-8"))
+        return rows
 
     def current(self, row: Row) -> tuple[Row, Result | None]:
-        """A stored row, brought up to date, and its result. After a kill, the table lags behind the groups."""
-        point = self.point(row["group"])
-        with point._reading() as file:
-            exists = point.group in file
-        result = point.load() if exists else None
+        """A stored row, brought up to date, and its result. After a kill, a row may lag behind its point."""
+        home = self._home(row["group"])
+        exists = (self.folder / f"{row['group']}.h5").exists()
+        with home.reading() as file:
+            exists = exists or home.group in file
+        result = home.load() if exists else None
         if result is not None and result.converged:
             return row if row["status"] == CONVERGED else filled_row(row, result), result
         if row["status"] == CONVERGED:  # it is being refined, or somebody has removed it
             row = marked_row(row, PENDING)
         return row, result if row["status"] == NOT_CONVERGED else None
 
-    def index(self) -> dict[str, Any] | None:
-        """The stored table as "rows", with its "parameters", "energy_unit" and first "input"; None if there is none."""
-        with self.place._reading() as file:
-            node = file.get(f"{self.place.group}/{KEY}")
-            if not isinstance(node, h5py.Group) or MARK not in node:
-                return None
-            if (version := tree.read(node[MARK])) > VERSION:
-                raise ArchiveError(f"{self.place} has scan format {version}; upgrade triqs_edf to read it.")
-            names = hdf.value(node["columns"])
-            columns = [[*map(_plain, node["table"][name][()])] for name in names]
-            rows = [dict(zip(names, values, strict=True)) for values in zip(*columns, strict=True)]
-            return {"rows": rows} | {key: tree.read(node[key]) for key in ("parameters", "energy_unit", "input")}
+    def begin(self, plan: Plan, rows: Sequence[Row], earlier: Index | None) -> None:
+        """Make the place this scan's, and its table these rows."""
+        with atomic.locked(self.place.path):
+            if earlier is None:
+                claim(self.place, plan)  # again, now that nobody else can write
+                replaced = _identity_in(self.place)
+                self._write(plan, rows, {}, afresh=True)
+                if replaced is not None:
+                    _remove(pending.folder(self.place.path, replaced))
+            elif earlier.identity is None or self._differs(earlier, plan, rows, earlier.findings):
+                self._write(plan, rows, {})
+            try:
+                self.folder.mkdir(parents=True, exist_ok=True)
+            except OSError as error:
+                raise ArchiveError(f"Cannot make the folder {self.folder.parent}: {error.strerror}.") from None
 
-    def claim(self, plan: Plan) -> list[Row] | None:
-        """The rows of an earlier run of this scan. None if the place is free, or may be overwritten."""
-        place = self.place
-        if place.path.is_dir() or (place.path.exists() and not os.access(place.path, os.W_OK)):
-            raise ArchiveError(f"Cannot write {place}: it is a folder, or read-only.")
-        if not place.path.exists() or not place.path.stat().st_size:
-            return None
+    def commit(self, plan: Plan, rows: Sequence[Row], findings: Tree) -> None:
+        """Move the waiting points into the archive, and store the table."""
         try:
-            if (index := self.index()) is not None:
-                if changed := _difference(index, plan):
-                    raise ArchiveError(f"{place} belongs to a different scan: its {changed} differs.")
-                return index["rows"]
-            with place._reading() as file:
-                if not place._is_free(file):
-                    raise ArchiveError(f"{place} holds data that is not a triqs_edf scan.")
+            with atomic.locked(self.place.path):
+                index = None if self.place.is_blank else read_index(self.place)
+                if index is None or index.identity != self.identity:
+                    raise ArchiveError(f"{self.place} was removed or replaced while the scan ran.")
+                if self._differs(index, plan, rows, findings):
+                    self._write(plan, rows, findings)
+                _remove(self.folder)
         except ArchiveError as error:
-            if not place.overwrite:
-                raise ArchiveError(
-                    f"{error} It was left as it is. Choose another file or group, or set overwrite."
-                ) from None
-        return None
+            raise ArchiveError(f"{error} The points are safe in {self.folder}; the same call takes them up.") from None
 
-    def write(self, plan: Plan, rows: Sequence[Row], afresh: bool = False) -> None:
-        """Store the table. `afresh` drops all else that the place holds."""
+    def _differs(self, index: Index, plan: Plan, rows: Sequence[Row], findings: Tree) -> bool:
+        if any(self.folder.glob("*.h5")) or tree.difference(index.findings, findings) is not None:
+            return True
+        return repr((index.rows, index.grid)) != repr((list(rows), list(plan.grid)))  # NaN differs from itself
+
+    def _write(self, plan: Plan, rows: Sequence[Row], findings: Tree, afresh: bool = False) -> None:
         index = {
             MARK: VERSION,
+            "identity": self.identity,
             "parameters": list(plan.parameters),
+            "grid": list(plan.grid),
             "energy_unit": plan.model.lattice.energy_unit,
             "input": describe_job(plan.jobs[0]),
             "columns": list(rows[0]),
             "table": {name: _column([row[name] for row in rows]) for name in rows[0]},
+            "findings": findings,
         }
-        with atomic.locked(self.place.path), self._pace.writing():
-            replaced = None if afresh else {KEY}
-            atomic.rewrite(self.place.path, self.place.group, replaced, lambda group: tree.write(group, KEY, index))
+
+        def fill(group: h5py.Group) -> None:
+            tree.write(group, KEY, index)
+            for file in sorted(self.folder.glob("*.h5")):
+                with hdf.opened(file) as point:
+                    home = cleared(group, file.stem, KEYS)
+                    for key in point:
+                        point.copy(key, home)
+
+        rewrite(self.place.path, self.place.group, None if afresh else {KEY}, fill)
+        _remove(self.folder)
+
+
+def _remove(folder: Path) -> None:
+    shutil.rmtree(folder, ignore_errors=True)
+    with suppress(OSError):  # a scan in another group may have its folder there
+        folder.parent.rmdir()
+
+
+def _identity_in(place: Archive) -> str | None:
+    with suppress(ArchiveError), place.reading() as file:
+        return pending.identity_of(file.get(place.group or "/"))
+    return None
+
+
+def read_index(place: Archive) -> Index | None:
+    """The stored table and what belongs to it; None if there is none."""
+    with place.reading() as file:
+        node = file.get(f"{place.group}/{KEY}")
+        if not isinstance(node, h5py.Group) or MARK not in node:
+            return None
+        if (version := hdf.value(node[MARK])) > VERSION:
+            raise ArchiveError(f"{place} has scan format {version}; upgrade triqs_edf to read it.")
+        stored = upgraded(hdf.value(node), version)
+        names, table = stored["columns"], stored["table"]
+        if len({len(table[name]) for name in names}) != 1 or not 0 < len(table["group"]) <= MOST_POINTS:
+            raise ValueError("the columns of its table differ in length, or have too many rows")
+        columns = [table[name] if isinstance(table[name], list) else table[name].tolist() for name in names]
+        rows = [dict(zip(names, values, strict=True)) for values in zip(*columns, strict=True)]
+        return Index(
+            rows,
+            stored["parameters"],
+            stored.get("grid", []),
+            stored["energy_unit"],
+            stored["input"],
+            pending.identity_of(node.parent),
+            stored.get("findings", {}),
+        )
+
+
+def claim(place: Archive, plan: Plan) -> Index | None:
+    """What an earlier run of this scan left. None if the place is free, or may be overwritten."""
+    place.require_writable()
+    if place.is_blank:
+        return None
+    try:
+        if (index := read_index(place)) is not None:
+            if changed := _difference(index, plan):
+                raise ArchiveError(f"{place} belongs to a different scan: its {changed} differs.")
+            return index
+        with place.reading() as file:
+            if not place.is_free(file):
+                raise ArchiveError(f"{place} holds data that is not a triqs_edf scan.")
+    except ArchiveError as error:
+        place.refuse_unless_overwriting(str(error))
+    return None
 
 
 def _column(values: list[Any]) -> Any:
     return np.array([value.encode() if isinstance(value, str) else value for value in values])
 
 
-def _plain(value: Any) -> str | float:
-    return value.decode() if isinstance(value, bytes) else float(value)
-
-
-def _difference(index: dict[str, Any], plan: Plan) -> str | None:
+def _difference(index: Index, plan: Plan) -> str | None:
     """What would differ if `plan` were run at the first stored point. So the two lists of values may differ."""
-    if tuple(index["parameters"]) != plan.parameters:
+    if tuple(index.parameters) != plan.parameters:
         return "scanned parameter"
     try:
-        job = plan.job_at({name: index["rows"][0][name] for name in plan.parameters})
+        job = plan.job_at({name: index.rows[0][name] for name in plan.parameters})
     except InputError:
         return "model"
-    return job_difference(index["input"], describe_job(job))
+    return job_difference(index.input, describe_job(job))
 
 
-class CsvFile:
-    """The table as text. Without `overwrite`, only the table of an earlier run of the same scan is replaced."""
-
-    def __init__(self, path: str | os.PathLike[str], overwrite: bool) -> None:
-        if not isinstance(path, str | os.PathLike):
-            raise InputError(f"csv must be a path; got {path!r}.")
-        self.path, self._name, self._overwrite = Path(os.path.realpath(os.path.expanduser(path))), path, overwrite
-
-    def __str__(self) -> str:
-        return os.fspath(self._name)
-
-    def claim(self, plan: Plan, columns: list[str]) -> None:
-        """Refuse a file that must not, or cannot, be replaced."""
-        if not os.access(self.path.parent, os.W_OK):
-            raise ArchiveError(f"Cannot write {self._name}: its folder is missing or read-only.")
-        if not self.path.exists():
-            return
-        if not self.path.is_file() or not os.access(self.path, os.W_OK):
-            raise ArchiveError(f"Cannot write {self._name}: it is read-only, or not a plain file.")
-        if self.path.stat().st_size and not self._overwrite and not self._is_from(plan, columns):
-            raise ArchiveError(
-                f"{self._name} is not the table of this scan. It was left as it is. "
-                "Choose another csv file, or set overwrite."
-            )
-
-    def _is_from(self, plan: Plan, columns: list[str]) -> bool:
-        try:
-            header, *lines = filter(None, csv.reader(io.StringIO(read_text(self.path, "the table"))))
-            rows = [dict(zip(header, line, strict=True)) for line in lines]
-            return header == columns and all(
-                row["job"] == fingerprint(plan.job_at({name: float(row[name]) for name in plan.parameters}))
-                for row in rows
-            )
-        except (ValueError, csv.Error):
-            return False
-
-    def write(self, rows: Sequence[Row]) -> None:
-        """Replace the file in one step. A number that is not known is an empty field."""
-        partial = self.path.with_name(f".{self.path.name}.partial")
-        with atomic.locked(self.path):
-            try:
-                with partial.open("w", encoding="utf-8", newline="") as file:
-                    lines = [["" if _is_nan(value) else value for value in row.values()] for row in rows]
-                    csv.writer(file, lineterminator="\n").writerows([list(rows[0]), *lines])
-                    file.flush()
-                    os.fsync(file.fileno())
-                os.replace(partial, self.path)
-            except OSError as error:
-                raise ArchiveError(f"Cannot write {self._name}: {error.strerror}. It is as it was before.") from None
-            finally:
-                partial.unlink(missing_ok=True)
-
-
-def _is_nan(value: Any) -> bool:
-    return isinstance(value, float) and math.isnan(value)
-
-
-def load_scan(path: str | os.PathLike[str], *, group: str = "") -> Scan:
-    """The scan that `scan` wrote to this file, or to one `group` of it. It may be unfinished."""
-    archive = ScanArchive(Archive(path, group))
-    if (index := archive.index()) is None:
-        raise ArchiveError(f"{archive.place} holds no scan. `triqs-edf show` lists what it holds.")
-    rows, results = zip(*map(archive.current, index["rows"]), strict=True)
-    return Scan(tuple(index["parameters"]), rows, results, index["energy_unit"])
+def load_scan(path: str | os.PathLike[str] | Any, *, group: str = "") -> Scan:
+    """The scan that `scan` wrote to this file, or to one `group` of it. It may be unfinished, or still running."""
+    place = Archive(*located(path, group))
+    if (index := read_index(place)) is None:
+        raise ArchiveError(f"{place} holds no scan. `triqs-edf show` lists what it holds.")
+    archive = ScanArchive(place, index.identity)
+    stored = {row["group"]: row for row in index.rows} | archive.recorded()
+    rows, results = zip(*map(archive.current, stored.values()), strict=True)
+    return Scan(tuple(index.parameters), rows, results, index.energy_unit, tuple(index.grid))

@@ -13,8 +13,6 @@ from .containers import BlockGfData, GfData
 from .meshes import read_meshes
 from .objects import blocks, is_block_gf, is_gf
 
-_LISTS = ("List", "Tuple", "PythonListWrap", "PythonTupleWrap")
-
 
 def describe(path: hdf.PathLike, key: str = "") -> str:
     """One line for each object in the file, or under `key`: its full key, then what it is.
@@ -22,12 +20,15 @@ def describe(path: hdf.PathLike, key: str = "") -> str:
     No large array is read. A damaged object is marked, and the others are still listed.
     """
     with hdf.opened(path, key) as node:
-        rows = list(_rows(node, key.strip("/"), ()))
+        rows = list(_rows(node, key.strip("/"), (), hdf.Allowance(node)))
     width = min(max((len(name) for name, _ in rows), default=0), 48)
     return "\n".join(f"{name:<{width}}  {summary}" for name, summary in rows) or f"{path} is empty."
 
 
-def _rows(node: hdf.Node | None, name: str, parents: tuple[h5py.Group, ...]) -> Iterator[tuple[str, str]]:
+def _rows(
+    node: hdf.Node | None, name: str, parents: tuple[h5py.Group, ...], allowance: hdf.Allowance
+) -> Iterator[tuple[str, str]]:
+    allowance.visit(len(parents))
     try:
         summary = "a link back to a group above" if node in parents else _summary(node)
     except (ArchiveError, *hdf.DAMAGE) as error:
@@ -38,7 +39,7 @@ def _rows(node: hdf.Node | None, name: str, parents: tuple[h5py.Group, ...]) -> 
         return
     assert node is not None
     for key in hdf.in_order(node):
-        yield from _rows(node.get(key), f"{name}/{key}" if name else key, (*parents, node))
+        yield from _rows(node.get(key), f"{name}/{key}" if name else key, (*parents, node), allowance)
 
 
 def _summary(node: hdf.Node | None) -> str | None:
@@ -51,7 +52,7 @@ def _summary(node: hdf.Node | None) -> str | None:
         return repr(BlockGfData({name: _outline(block) for name, block in blocks(node)}))
     tag = hdf.tag(node)
     if isinstance(node, h5py.Group):
-        if tag in _LISTS and not any(is_gf(item) or is_block_gf(item) for item in node.values()):
+        if tag in hdf.LISTS and not any(is_gf(item) or is_block_gf(item) for item in node.values()):
             return f"list of {len(node)}"
         return None if len(node) else "empty group"
     if tag == "Operator":

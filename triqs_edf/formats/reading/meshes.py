@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from math import prod
+
 import h5py
 import numpy as np
 
@@ -9,6 +11,7 @@ from ...errors import ArchiveError
 from . import hdf
 from .containers import Mesh
 
+MOST_POLES = 2000  # a DLR mesh has about a hundred
 _NEW_NAMES = {"BrillouinZone": "BrZone", "CyclicLattice": "CycLat"}
 
 
@@ -32,17 +35,20 @@ def _components(group: h5py.Group) -> list[h5py.Group]:
 def _read(group: h5py.Group, stored_size: int, old_kind: str) -> Mesh:
     kind = hdf.tag(group).removeprefix("Mesh") or old_kind
     kind = _NEW_NAMES.get(kind, kind)
-    size = int(group["size"][()]) if "size" in group else stored_size
+    size = int(hdf.array(group["size"])) if "size" in group else stored_size
+    hdf.Allowance(group).take(24 * abs(max(size, stored_size)), group)
     if kind in ("BrZone", "CycLat"):
-        dims = group["dims"][()] if "dims" in group else np.diag(group["periodization_matrix"][()])
+        dims = hdf.array(group["dims"]) if "dims" in group else hdf.array(group["periodization_matrix"]).diagonal()
+        if len(dims) > 3 or prod(map(int, dims)) != stored_size:
+            raise ValueError(f"the data has {stored_size} points and its mesh {'×'.join(map(str, dims[:4]))}")
         return Mesh(kind, np.indices([int(size) for size in dims]).reshape(len(dims), -1).T)
     if kind in ("ReFreq", "ReTime") and "min" in group:
-        return Mesh(kind, np.linspace(group["min"][()], group["max"][()], size))
+        return Mesh(kind, np.linspace(hdf.array(group["min"]), hdf.array(group["max"]), size))
     if kind not in ("ImFreq", "ImTime", "Legendre", "DLR", "DLRImFreq", "DLRImTime"):
         raise ArchiveError(f"{group.name} in {group.file.filename} is a mesh of unknown kind {kind!r}.")
 
     domain = group.get("domain", group)
-    beta = float(domain["beta"][()])
+    beta = float(hdf.array(domain["beta"]))
     statistic = {"F": "Fermion", "B": "Boson"}[hdf.value(domain["statistic"])[:1]]
     if not 0 < beta < np.inf:
         raise ValueError(f"its mesh has beta = {beta}")
@@ -56,13 +62,15 @@ def _read(group: h5py.Group, stored_size: int, old_kind: str) -> Mesh:
 
 
 def _positive_only(group: h5py.Group) -> bool:
-    return any(group[flag][()] for flag in ("positive_freq_only", "start_at_0") if flag in group)
+    return any(hdf.array(group[flag]) for flag in ("positive_freq_only", "start_at_0") if flag in group)
 
 
 def _dlr(group: h5py.Group, kind: str, beta: float, statistic: str) -> Mesh:
-    poles = group["dlr_freq"][()] / beta
+    poles = hdf.array(group["dlr_freq"]) / beta
+    if poles.size > MOST_POLES:
+        raise ArchiveError(f"{group.name} in {group.file.filename} has {poles.size} poles; the limit is {MOST_POLES}.")
     if kind == "DLRImFreq":
-        return Mesh(kind, group["dlr_if/if"][()].astype(np.int64), beta, statistic, poles)
+        return Mesh(kind, hdf.array(group["dlr_if/if"]).astype(np.int64), beta, statistic, poles)
     if kind == "DLRImTime":  # times past β/2 are stored as τ/β − 1
-        return Mesh(kind, beta * (group["dlr_it/it"][()] % 1.0), beta, statistic, poles)
+        return Mesh(kind, beta * (hdf.array(group["dlr_it/it"]) % 1.0), beta, statistic, poles)
     return Mesh(kind, poles, beta, statistic, poles)

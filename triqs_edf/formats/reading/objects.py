@@ -24,7 +24,8 @@ def read_gf(path: hdf.PathLike, key: str) -> GfData | BlockGfData:
         if is_gf(node):
             return _gf(node)
         if is_block_gf(node):
-            return BlockGfData({name: _gf(block) for name, block in blocks(node)})
+            allowance = hdf.Allowance(node)
+            return BlockGfData({name: _gf(block, allowance) for name, block in blocks(node)})
         if isinstance(node, h5py.Group):
             raise ArchiveError(f"{key!r} in {path} is a group, not a Green's function. {hdf.contents(node)}")
         return _plain(node)
@@ -42,7 +43,7 @@ def read_operator(path: hdf.PathLike, key: str) -> OperatorData:
                 tuple((bool(number > 0), indices[abs(number) - 1]) for number in row["op_indices"] if number),
                 complex(row["re"], row["im"]),
             )
-            for row in node[()]
+            for row in hdf.array(node)
         )
         return OperatorData(tuple(terms))
 
@@ -67,19 +68,21 @@ def blocks(group: h5py.Group) -> Iterator[tuple[str, h5py.Group]]:
     """The blocks with their names, in the stored order."""
     if "block_names1" in group:
         rows, columns = hdf.value(group["block_names1"]), hdf.value(group["block_names2"])
+        if len(rows) * len(columns) > len(group):
+            raise ValueError("it names more blocks than it holds")
         names = [f"{row}_{column}" for row in rows for column in columns]
     elif "block_names" in group:
         names = hdf.value(group["block_names"])
     else:  # the earliest layout kept the names as Python source, which is not to be run
         names = [name for name in hdf.in_order(group) if is_gf(group[name])]
-    return ((name, group[name]) for name in names)
+    return ((name, group[name]) for name in dict.fromkeys(names))
 
 
-def _gf(group: h5py.Group) -> GfData:
-    meshes, data = read_meshes(group), hdf.array(group["data"])
+def _gf(group: h5py.Group, allowance: hdf.Allowance | None = None) -> GfData:
+    data, meshes = hdf.array(group["data"], allowance), read_meshes(group)
     if data.dtype.kind not in "fc":
         raise ValueError("its data are not numbers")
-    if meshes[0].kind == "DLR" and np.sum(group["mesh/dlr_it/cf2it"]) > 0:
+    if meshes[0].kind == "DLR" and np.sum(hdf.array(group["mesh/dlr_it/cf2it"])) > 0:
         data = -data  # coefficients of a time kernel with the opposite sign
     return GfData(meshes, data)
 
@@ -93,7 +96,7 @@ def _plain(dataset: h5py.Dataset) -> GfData:
         )
     beside = dataset.parent.get("beta")
     is_number = isinstance(beside, h5py.Dataset) and beside.shape == () and beside.dtype.kind in "fiu"
-    return GfData((Mesh("Plain", np.arange(len(data)), float(beside[()]) if is_number else None),), data)
+    return GfData((Mesh("Plain", np.arange(len(data)), float(hdf.value(beside)) if is_number else None),), data)
 
 
 def _index(stored: str) -> str | int:

@@ -1,0 +1,53 @@
+"""What a call may take up from the state that its archive holds."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..base.parallel import Team
+from ..results.result import Result
+from ..results.store import Archive
+from .discretise import discretise
+from .job import GivenImpurity, Job
+
+UNCHANGED, OTHER_DATA = 1e-7, 1e-3  # relative changes: below the first is rounding, above the second is no refit
+
+
+def stored_state(archive: Archive, job: Job, given: dict[str, Any], team: Team) -> tuple[Result | None, bool]:
+    """The stored state of the job whose input is `given`, and whether it can be continued as it stands.
+
+    If not, it is only a first guess.
+    """
+    stored = archive.resumable(given, team)
+    if stored is None:
+        return None, False
+    exact = _same_numerics(stored.input, given)
+    if isinstance(job.solver, GivenImpurity) and "hash" not in stored.input["solver"]:
+        # Format version 1 knows given data by a few samples only. But it holds the impurity that was made of them.
+        old, new = stored.impurity, job.solver.build(discretise(job, team, stored.lattice.basis))
+        two_particle = team.max(_change(old.measured, new.measured))
+        if two_particle > OTHER_DATA:
+            archive.refuse_unless_overwriting(f"{archive} belongs to a different job: its g2, chi_c or chi_s differs.")
+            return None, False
+        one_particle = team.max(_change(*([part.sigma(old.basis.n), part.g] for part in (old, new))))
+        exact = exact and max(one_particle, two_particle) < UNCHANGED
+    return stored, exact
+
+
+def _same_numerics(stored: dict[str, Any], wanted: dict[str, Any]) -> bool:
+    """Whether what the archive has finished also meets this call's settings."""
+    old, new = stored["settings"], wanted["settings"]
+    return old["tolerance"] <= new["tolerance"] and all(old.get(key) == new.get(key) for key in ("accuracy", "cutoff"))
+
+
+def _change(old: Any, new: Any) -> float:
+    """The largest relative difference between two trees of arrays."""
+    if isinstance(old, list):
+        old, new = dict(enumerate(old)), dict(enumerate(new))
+    if isinstance(old, dict):
+        return max((_change(old[key], new[key]) if key in new else np.inf for key in old), default=0.0)
+    if np.size(old) != np.size(new):
+        return np.inf
+    return float(np.abs(np.ravel(old) - np.ravel(new)).max() / (np.abs(old).max() or 1.0))
