@@ -92,3 +92,19 @@ def _symmetrised(f: Array, real: bool) -> Array:
     if real:
         f = (f + f.swapaxes(1, 2).swapaxes(3, 4)) / 2
     return (f + dagger(f[::-1, ::-1, ::-1].swapaxes(1, 2))) / 2
+
+
+def bordered(f: Array, column: Array, row: Array, corner: Array) -> Array:
+    """F with F(ω, ∞) [ω, pair, pair], F(∞, ω′) [pair, ω′, pair] and F(∞, ∞) as one more frequency."""
+    whole = np.pad(f, ((0, 1), (0, 0), (0, 1), (0, 0)))
+    whole[:-1, :, -1], whole[-1, :, :-1], whole[-1, :, -1] = column, row, corner
+    return whole
+
+
+def with_exact_limits(f: Array, inside: Array, outside: Array, bare: Array) -> Array:
+    """An exact vertex has F(ω, ∞) = (1 − Σ_ω′ F χ0) Λ, and likewise the others. χ0 is split at the box's edge."""
+    one = np.eye(len(bare))
+    screened = bare @ inv(one + outside @ bare)
+    column = (one - np.einsum("wivj,vjk->wik", f, inside)) @ screened
+    row = np.einsum("hi,ivk->hvk", screened, one[:, None] - np.einsum("wij,wjvk->ivk", inside, f))
+    return bordered(f, column, row, (one - np.einsum("ivj,vjk->ik", row, inside)) @ screened)

@@ -88,17 +88,22 @@ def solve_dual(problem: LatticeProblem, diagram: Diagram) -> LatticeSolution:
 
     if converged and alpha < 0.5:  # nothing is near a singularity, so the last output is better than its input
         sigma = sigma + change
-    local = grid.local(_dressed(bare, -sigma))  # a self-consistent Δ makes this vanish
+    local = grid.local(_dressed(bare, -sigma))
     return LatticeSolution(
         _dressed(sigma, grid.on_k(g)),
         converged=converged,
         alpha_s=alpha_s,
         leading_eigenvalue=np.maximum(spin, charge),
-        delta_step=inv(g) @ local @ inv(g + local),
+        delta_step=hybridisation_step(g, local),
         info={"alpha_c": alpha_c, "iterations": iteration, "local_dual_green": float(np.abs(local).max())},
         state={"gap": gap},
         warnings=(OrderingWarning(CHARGE_LEADS.format(alpha_c)),) if alpha_c > max(alpha_s, 0.9) else (),
     )
+
+
+def hybridisation_step(g: Array, local_dual: Array) -> Array:
+    """The change of Δ that makes the zone average of G̃ vanish."""
+    return inv(g) @ local_dual @ inv(g + local_dual)
 
 
 def _first_guess(problem: LatticeProblem, bare: Array) -> tuple[Array, float | None]:

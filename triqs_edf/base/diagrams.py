@@ -7,11 +7,12 @@ from .linalg import Array
 
 
 def _over_pairs(basis: Basis, product_t: Array) -> Array:
-    return basis.boson.from_time(product_t.reshape(len(product_t), product_t.shape[1] ** 2, -1))
+    times, a, b, c, d = product_t.shape
+    return basis.boson.from_time(product_t.reshape(times, a * b, c * d))
 
 
 def bubble(basis: Basis, first: Array, second: Array) -> Array:
-    """χ0_ab,cd(ν) = −T Σ_ω A_ac(ω) B_db(ω+ν)."""
+    """χ0_ab,cd(ν) = −T Σ_ω A_ac(ω) B_db(ω+ν). The lines need not be square."""
     first_t, second_t = basis.fermion.to_time(first), basis.fermion.to_time(second).swapaxes(1, 2)
     return _over_pairs(basis, first_t[::-1, :, None, :, None] * second_t[:, None, :, None, :])
 

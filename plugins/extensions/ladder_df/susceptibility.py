@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from triqs_edf import Vertex
-from triqs_edf.toolkit import Array, LatticeResult, TabulatedVertex, bubble, chunks, dual_lines, inv, one_plus
+from triqs_edf.toolkit import Array, LatticeResult, TabulatedVertex, bubble, chunks, dual_lines, one_plus
 
+from ...shared.amputation import bordered, with_exact_limits
 from ...shared.mesh_bubbles import WholeMeshBubbles
 from .box import Box, pair_product
 from .equations import coupled_pairs, on_box, rungs
@@ -30,7 +31,7 @@ def dense_susceptibility(lattice: LatticeResult, vertex: Vertex, channel: str, w
         outside = local[row] - inside.sum(axis=0)
         f = on_box(vertex, channel, box.window(m), m)
         if isinstance(vertex, TabulatedVertex):
-            f = _with_exact_limits(f, inside, outside, lattice.impurity.problem.interaction.bare[channel])
+            f = with_exact_limits(f, inside, outside, lattice.impurity.problem.interaction.bare[channel])
         else:
             f = _with_far_values(f, vertex, channel, box.window(m), m)
         left, right, chi0 = (
@@ -55,24 +56,8 @@ def _ladder(left: Array, f: Array, chi0: Array, right: Array) -> Array:
     return total
 
 
-def _bordered(f: Array, column: Array, row: Array, corner: Array) -> Array:
-    """F with F(ω, ∞) [ω, pair, pair], F(∞, ω′) [pair, ω′, pair] and F(∞, ∞) as one more frequency."""
-    whole = np.pad(f, ((0, 1), (0, 0), (0, 1), (0, 0)))
-    whole[:-1, :, -1], whole[-1, :, :-1], whole[-1, :, -1] = column, row, corner
-    return whole
-
-
-def _with_exact_limits(f: Array, inside: Array, outside: Array, bare: Array) -> Array:
-    """An exact vertex has F(ω, ∞) = (1 − Σ_ω′ F χ0) Λ, and likewise the others. χ0 is split at the box's edge."""
-    one = np.eye(len(bare))
-    screened = bare @ inv(one + outside @ bare)
-    column = (one - np.einsum("wivj,vjk->wik", f, inside)) @ screened
-    row = np.einsum("hi,ivk->hvk", screened, one[:, None] - np.einsum("wij,wjvk->ivk", inside, f))
-    return _bordered(f, column, row, (one - np.einsum("ivj,vjk->ik", row, inside)) @ screened)
-
-
 def _with_far_values(f: Array, vertex: Vertex, channel: str, n: Array, m: int) -> Array:
     """For a vertex that is known everywhere."""
     near, far = (np.array([factor * n[0], -1 - m - factor * n[0]]) for factor in (2, 3))
     column, row = on_box(vertex, channel, n, m, near).mean(axis=2), on_box(vertex, channel, near, m, n).mean(axis=0)
-    return _bordered(f, column, row, on_box(vertex, channel, near, m, far).mean(axis=(0, 2)))
+    return bordered(f, column, row, on_box(vertex, channel, near, m, far).mean(axis=(0, 2)))

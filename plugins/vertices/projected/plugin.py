@@ -1,0 +1,106 @@
+"""The plugin: choose the source of the projection, and say where it is doubtful."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from triqs_edf import ImpurityProblem, ImpuritySolution, InputError, Model, Option, VertexPlugin
+from triqs_edf.toolkit import Sizes
+
+from ...shared.amputation import amputated_vertex
+from ...shared.anderson import finite_model, fitted_bath, stored_bath
+from ...shared.refusals import refuse_attraction
+from .fit import ProjectedVertex, assembled
+from .from_bath import project_bath
+from .from_box import last_bosonic, project_box
+
+DEFAULT_SITES = {1: 4, 2: 2, 3: 2}  # of a fitted bath, for each orbital, by the number of orbitals
+
+
+class Projected(VertexPlugin):
+    """The exact vertex projected on three form factors, for any solver and several orbitals."""
+
+    form = ProjectedVertex.form
+    source = Option(
+        "auto",
+        "a finite bath, or a measured G2, which the solver is then asked for; 'auto' takes a G2 if there is one",
+        choices=("auto", "bath", "g2"),
+    )
+    bath_sites: Option[int | None] = Option(
+        None,
+        "sites per orbital of a bath fitted for the vertex; by default the solver's own bath, else 4 for one orbital "
+        "and 2 for more",
+        type=int,
+        minimum=1,
+    )
+    max_misfit = Option(0.35, "the relative misfit of the three form factors above which it warns", minimum=0)
+    max_fit_error = Option(0.2, "the relative error of a fitted bath above which it warns", minimum=0)
+
+    @property
+    def needs(self) -> frozenset[str]:  # type: ignore[override]
+        return frozenset({"g2"} if self.source == "g2" else ())
+
+    def check(self, model: Model) -> None:
+        refuse_attraction(model, self.label())
+        if self.source != "g2" and model.n_orbitals not in DEFAULT_SITES:
+            raise InputError(
+                f"The {self.label()} diagonalises up to {max(DEFAULT_SITES)} orbitals, and this impurity has "
+                f"{model.n_orbitals}. Split it with Model(impurities=...), give it source='g2', or use vertex='s2f'."
+            )
+
+    def memory(self, sizes: Sizes) -> float:
+        return 100 * sizes.local_two_particle
+
+    def build(self, solution: ImpuritySolution) -> ProjectedVertex:
+        measured = self.source == "g2" or (self.source == "auto" and solution.measured.get("g2") is not None)
+        vertex = self._from_g2(solution) if measured else self._from_bath(solution)
+        if vertex.misfit <= self.max_misfit:
+            return vertex
+        doubt = (
+            f"The form factors of the {self.label()} fit poorly: they miss the three-leg vertex by "
+            f"{vertex.misfit:.0%}, and the nonlocal self-energy may be off by as much. Compare with other bath_sites, "
+            "or use a measured vertex with 'ladder_df'."
+        )
+        return replace(vertex, doubts=[*vertex.doubts, doubt])
+
+    def _from_g2(self, solution: ImpuritySolution) -> ProjectedVertex:
+        table, bare, scale = amputated_vertex(solution), solution.problem.interaction.bare, _scale(solution.problem)
+        trials, projections = project_box(solution, table)
+        vertex = assembled(trials, bare, projections, scale, "g2")
+        reach = 2 * np.pi * last_bosonic(table) / solution.basis.beta
+        if reach >= scale / 4:
+            return vertex
+        doubt = (
+            f"The measured G2 serves the {self.label()} only up to ν = {reach:.3g}, so a nonlocal self-energy from it "
+            f"is uncertain; a static χ is not. Measure a box that reaches ω and ν = {scale / 4:.3g} or more."
+        )
+        return replace(vertex, doubts=[doubt])
+
+    def _from_bath(self, solution: ImpuritySolution) -> ProjectedVertex:
+        problem, own, error = solution.problem, stored_bath(solution.state), 0.0
+        if own is not None and self.bath_sites is None:
+            bath, source = own, "own_bath"
+        else:
+            sites = self.bath_sites or DEFAULT_SITES[len(problem.h_loc)]
+            (bath, error), source = fitted_bath(problem, sites), "fitted_bath"
+        if own is None:  # a Σ from elsewhere may hold a static part, such as a double counting, that shifts the levels
+            shift = solution.sigma_constant - problem.interaction.hartree_fock(solution.density_matrix)
+            problem = replace(problem, h_loc=problem.h_loc + (shift + shift.conj().T) / 2)
+        bare = problem.interaction.bare
+        trials, projections = project_bath(problem.basis, bare, finite_model(problem, bath), bath)
+        vertex = assembled(trials, bare, projections, _scale(problem), source)
+        if error <= self.max_fit_error:
+            return vertex
+        doubt = (
+            f"The bath of the {self.label()} is poor: {bath.energies.size} sites miss Δ by {error:.0%}, so the vertex "
+            "belongs to another impurity. Raise its bath_sites or the temperature, or give it a measured G2."
+        )
+        return replace(vertex, doubts=[doubt])
+
+
+def _scale(problem: ImpurityProblem) -> float:
+    """Ω, the energy beyond which every function has reached its tail. No orbital basis enters it."""
+    hopping = np.linalg.norm(problem.basis.fermion.first_moment(problem.hybridisation), 2) ** 0.5
+    return float(np.linalg.norm(problem.interaction.bare["s"], 2) + 4 * hopping + np.pi / problem.basis.beta)
