@@ -1,0 +1,93 @@
+"""The reference of the Python interface: every public name, with its docstring."""
+
+from __future__ import annotations
+
+import inspect
+import pkgutil
+import re
+from importlib import import_module
+from typing import Any
+
+from pages import write
+from sphinx.application import Sphinx
+
+import triqs_edf
+
+MODULES = ("lattices", "interactions", "analysis", "plots", "toolkit", "toolkit.monte_carlo")
+
+
+def _heading(title: str, rule: str = "=") -> str:
+    return f"{title}\n{rule * len(title)}\n\n"
+
+
+def _entries(module: str, names: list[str], seen: set[int]) -> str:
+    """`seen` holds what an earlier page has described: only that one goes into the index."""
+    text = f".. currentmodule:: {module}\n\n"
+    for name in names:
+        thing = getattr(import_module(module), name)
+        again = "   :no-index:\n" if id(thing) in seen else ""
+        seen.add(id(thing))
+        if inspect.isclass(thing) and thing.__module__.startswith("triqs_edf"):
+            text += f".. autoclass:: {name}\n{again}   :members:\n   :undoc-members:\n\n"
+        elif inspect.isroutine(inspect.unwrap(thing)):
+            text += f".. autofunction:: {name}\n{again}\n"
+        elif not inspect.ismodule(thing):
+            text += f".. py:data:: {name}\n\n"
+    return text
+
+
+def _topic(name: str) -> str:
+    home = getattr(triqs_edf, name).__module__.split(".")[1]
+    if home == "errors":
+        return "Errors and warnings"
+    return "Writing plugins" if home in ("contract", "base") and name != "plugin" else "Running"
+
+
+def _write_reference(app: Sphinx) -> None:
+    names = [name for name in triqs_edf.__all__ if not inspect.ismodule(getattr(triqs_edf, name))]
+    names.sort(key=lambda name: (name != "run", name[0].isupper(), name))
+    seen: set[int] = set()
+    pages = {
+        topic: _entries("triqs_edf", [name for name in names if _topic(name) == topic], seen)
+        for topic in ("Running", "Writing plugins", "Errors and warnings")
+    }
+    for module in (f"triqs_edf.{name}" for name in MODULES):
+        pages[module] = f".. automodule:: {module}\n\n" + _entries(module, import_module(module).__all__, seen)
+    files = {title: "reference_" + re.sub(r"\W", "_", title.removeprefix("triqs_edf.").lower()) for title in pages}
+    for title, text in pages.items():
+        write(f"{files[title]}.rst", _heading(title) + text)
+    contents = "".join(f"   {file}\n" for file in files.values())
+    intro = "Every public name, with its docstring. :doc:`../api` says which of their members are here to stay.\n\n"
+    write("reference.rst", f"{_heading('Reference')}{intro}.. toctree::\n   :maxdepth: 1\n\n{contents}")
+
+
+def _field_comment(app: Sphinx, what: str, name: str, thing: Any, options: Any, lines: list[str]) -> None:
+    """A field of a class is described by the comment at the end of its line."""
+    owner, _, field = name.rpartition(".")
+    if what == "attribute" and not any(lines):
+        source = inspect.getsource(pkgutil.resolve_name(owner))
+        lines[:] = re.findall(rf"(?m)^    {field}\b.*?  # (.*)", source)[:1]
+
+
+def _as_plain_text(app: Sphinx, what: str, name: str, thing: Any, options: Any, lines: list[str]) -> None:
+    """Docstrings are plain text with `code` and indented formulas, so nothing else in them may count as markup."""
+    paragraphs = []
+    for paragraph in re.split(r"\n\s*\n", "\n".join(lines).rstrip()):
+        if paragraph.startswith("  "):
+            paragraphs.append(f"::\n\n{paragraph}")
+        else:
+            separator = "\n" if paragraph.startswith("- ") else " "
+            text = re.sub(r"\n(?!- )\s*", " ", paragraph).replace("\n", separator)
+            paragraphs.append(re.sub(r"`[^`]+`|[*|_\\`]", _escaped, text))
+    lines[:] = [*"\n\n".join(paragraphs).split("\n"), ""]
+
+
+def _escaped(match: re.Match[str]) -> str:
+    return f"\\{match[0]}" if len(match[0]) == 1 else f"\\ {match[0]}\\ "  # code may touch a letter, as in `Step`s
+
+
+def setup(app: Sphinx) -> dict[str, bool]:
+    app.connect("builder-inited", _write_reference)
+    app.connect("autodoc-process-docstring", _field_comment)
+    app.connect("autodoc-process-docstring", _as_plain_text)
+    return {"parallel_read_safe": True}
