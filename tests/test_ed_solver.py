@@ -83,7 +83,7 @@ def test_two_orbital_dmft_agrees_with_cthyb(shared):
     with h5py.File(shared / "reference" / "cthyb" / "two_orbital_U4_T0.25.h5") as file:
         measured = up_block(file, "Sigma_iw_smooth")[0].diagonal()
     model = edf.Model(two_orbital(t=1, delta=1.6), kanamori(4, 1), density=2.2)
-    with pytest.warns(edf.DataWarning, match=r"bath fit .* is poor: 4 sites .* bath_sites \(up to 3\)"):
+    with pytest.warns(edf.DataWarning, match=r"bath fit .* is poor: 4 sites .* bath_sites \(up to 5\)"):
         sigma = dmft(model, 0.25, bath_sites=2).impurity.sigma([0])[0].diagonal()
     assert_allclose(sigma.imag, measured.imag, rtol=0.05)
     assert_allclose(sigma.real, measured.real, rtol=0.05)
@@ -216,7 +216,7 @@ def test_one_k_point_is_the_atom():
 
 
 @pytest.mark.parametrize(
-    ("size", "sites", "message"), [(3, None, "one or two orbitals"), (2, 4, "at most 3"), (1, 8, "at most 7")]
+    ("size", "sites", "message"), [(4, None, "up to three orbitals"), (3, 4, "at most 3"), (1, 12, "at most 11")]
 )
 def test_what_is_too_large_is_refused_before_any_work(size, sites, message):
     lattice = from_hoppings({(r, 0): -np.eye(size) for r in (1, -1)})

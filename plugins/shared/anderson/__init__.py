@@ -3,5 +3,6 @@
 from .bath import Bath
 from .fitted import finite_model, fitted_bath, stored_bath
 from .model import AndersonModel
+from .precision import Precision
 
-__all__ = ["AndersonModel", "Bath", "finite_model", "fitted_bath", "stored_bath"]
+__all__ = ["AndersonModel", "Bath", "Precision", "finite_model", "fitted_bath", "stored_bath"]

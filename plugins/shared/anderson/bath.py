@@ -10,7 +10,8 @@ from scipy.optimize import leastsq
 
 from triqs_edf.toolkit import Array
 
-_ROUNDING = 1e-9  # relative size below which a part of Δ counts as absent
+from .frames import ROUNDING, asymmetry, groups_in, separating_frame
+
 _EXACT = 1e-10  # a fit error that needs no refinement
 _CLEARLY_BETTER = 0.8  # a fresh fit replaces the last one only below this ratio of errors
 
@@ -49,7 +50,7 @@ class _Target:
 
     @property
     def is_real(self) -> bool:
-        return self.norm(self.delta - self.delta.transpose(0, 2, 1)) < _ROUNDING * self.size
+        return self.norm(self.delta - self.delta.transpose(0, 2, 1)) < ROUNDING * self.size
 
     @property
     def is_mirrored(self) -> bool:
@@ -74,44 +75,29 @@ def fit_bath(
     """The bath closest to Δ[n, a, b], and its error ‖Δ_bath − Δ‖ / ‖Δ‖.
 
     ‖X‖² = Σ_n Σ_ab |X_ab(iω_n)|² / ω_n, where each given index stands for those skipped around it.
-    Orbitals that Δ does not mix, in whatever basis, get separate baths, which keeps their symmetry.
+    Orbitals that Δ does not mix, in whatever basis, get separate baths, which keeps their symmetry,
+    and those with the same Δ get the same bath.
     `frame` holds such orbitals as columns, if the caller has a preference: for Δ ∝ 1 any would do.
     The fit continues from `previous` unless a fresh one is clearly better, so that a DMFT loop does
     not jump between two minima. Sites that Δ has no use for are left out.
     """
     target = _target(beta, np.asarray(n), np.asarray(delta, complex))
-    n_orbitals = target.delta.shape[1]
-    if frame is None:
-        frame = common_eigenvectors(target.weight[:, None, None] * target.delta)
-    if frame is None:
-        bath = _best_fit(target, sites_per_orbital * n_orbitals, previous)
-        return bath, target.error(bath)
-    parts = []
-    for orbital in frame.T:
-        scalar = _Target(target.omega, (orbital.conj() @ target.delta @ orbital)[:, None, None], target.weight)
-        parts.append(_best_fit(scalar, sites_per_orbital, _sites_of(orbital, previous)))
-    couplings = [np.outer(orbital, part.couplings) for orbital, part in zip(frame.T, parts, strict=True)]
-    bath = Bath(np.concatenate([part.energies for part in parts]), np.hstack(couplings))
+    weighted = target.weight[:, None, None] * target.delta
+    frame = separating_frame(weighted) if frame is None else frame
+    groups, tolerance = groups_in(frame, weighted), asymmetry(len(frame)) * target.size
+    fits: list[tuple[Array, Bath]] = []
+    energies, couplings = [], []
+    for orbitals in (frame[:, groups == name] for name in np.unique(groups)):
+        own = _Target(target.omega, orbitals.conj().T @ target.delta @ orbitals, target.weight)
+        equal = (
+            fit for delta, fit in fits if delta.shape == own.delta.shape and own.norm(delta - own.delta) < tolerance
+        )
+        part = next(equal, None) or _best_fit(own, sites_per_orbital * orbitals.shape[1], _sites_of(orbitals, previous))
+        fits.append((own.delta, part))
+        energies.append(part.energies)
+        couplings.append(orbitals @ part.couplings)
+    bath = Bath(np.concatenate(energies), np.hstack(couplings))
     return bath, target.error(bath)
-
-
-def common_eigenvectors(matrices: Array) -> Array | None:
-    """The unitary that makes all of these 1×1 or 2×2 matrices diagonal, or None if there is none."""
-    size = matrices.shape[1]
-    identity, tolerance = np.eye(size), _ROUNDING * np.linalg.norm(matrices)
-    if np.linalg.norm(matrices * (1 - identity)) <= tolerance:
-        return identity
-    adjoint = matrices.conj().transpose(0, 2, 1)
-    parts = np.concatenate([matrices + adjoint, 1j * (matrices - adjoint)])
-    parts -= np.trace(parts, axis1=1, axis2=2)[:, None, None] * identity / size
-    largest = parts[np.argmax(np.linalg.norm(parts, axis=(1, 2)))]
-    frame = np.linalg.eigh(real_if_possible(largest))[1]
-    return frame if np.linalg.norm(frame.conj().T @ matrices @ frame * (1 - identity)) <= tolerance else None
-
-
-def real_if_possible(values: Array) -> Array:
-    """Drop an imaginary part that is only rounding: real matrices diagonalise several times faster."""
-    return values.real if np.linalg.norm(values.imag) <= _ROUNDING * np.linalg.norm(values) else values
 
 
 def _target(beta: float, n: Array, delta: Array) -> _Target:
@@ -122,13 +108,13 @@ def _target(beta: float, n: Array, delta: Array) -> _Target:
     return _Target(omega, delta[first], np.sqrt(np.gradient(n) * omega[0] / omega))
 
 
-def _sites_of(orbital: Array, bath: Bath | None) -> Bath | None:
-    """The sites of a bath that couple mainly to this orbital."""
+def _sites_of(orbitals: Array, bath: Bath | None) -> Bath | None:
+    """The sites of a bath that couple mainly to these orbitals."""
     if bath is None:
         return None
-    coupling = abs(orbital.conj() @ bath.couplings)
-    own = coupling**2 > np.sum(abs(bath.couplings) ** 2, axis=0) / 2
-    return Bath(bath.energies[own], coupling[None, own])
+    couplings = orbitals.conj().T @ bath.couplings
+    own = np.sum(abs(couplings) ** 2, axis=0) > np.sum(abs(bath.couplings) ** 2, axis=0) / 2
+    return Bath(bath.energies[own], couplings[:, own])
 
 
 def _best_fit(target: _Target, n_sites: int, previous: Bath | None) -> Bath:

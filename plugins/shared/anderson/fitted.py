@@ -10,7 +10,9 @@ from triqs_edf import ImpurityProblem
 from triqs_edf.toolkit import Array
 
 from .bath import Bath, fit_bath, fit_indices
-from .model import AndersonModel, parity_frame
+from .frames import conserves_parities, groups_in, separating_frame, traceless
+from .model import AndersonModel
+from .precision import Precision
 
 
 def fitted_bath(problem: ImpurityProblem, sites_per_orbital: int, previous: Bath | None = None) -> tuple[Bath, float]:
@@ -31,15 +33,24 @@ def stored_bath(state: dict[str, Any]) -> Bath | None:
     return Bath(np.asarray(state["bath_energies"]), np.asarray(state["bath_couplings"]))
 
 
-def finite_model(problem: ImpurityProblem, bath: Bath) -> AndersonModel:
-    """The problem's impurity with this bath in place of Δ. Every rank calls it, and the methods of the model."""
-    return AndersonModel(problem.basis.beta, _levels(problem), problem.interaction.tensor, bath)
+def finite_model(problem: ImpurityProblem, bath: Bath, accuracy: float | Precision = 1e-4) -> AndersonModel:
+    """The problem's impurity with this bath in place of Δ. Every rank calls it, and the methods of the model.
+
+    `accuracy` is the relative error of G and χ, for a model that is too large to diagonalise in full.
+    """
+    precision = accuracy if isinstance(accuracy, Precision) else Precision(error=accuracy, neglected=accuracy)
+    beta, tensor = problem.basis.beta, problem.interaction.tensor
+    return AndersonModel(beta, _levels(problem), tensor, bath, precision, problem.team)
 
 
 def _to_fit(problem: ImpurityProblem) -> tuple[Array, Array, Array | None]:
+    """Matsubara indices, Δ there, and orbitals between which electrons move only in pairs, if there are any."""
     n = fit_indices(problem.basis.beta, problem.basis.cutoff)
     delta = problem.basis.fermion.evaluate(problem.hybridisation, n)
-    return n, delta, parity_frame(_levels(problem), delta, problem.interaction.tensor)
+    matrices, tensor = np.concatenate([delta, traceless(problem.h_loc[None])]), problem.interaction.tensor
+    frame = separating_frame(matrices, tensor)
+    separate = len(set(groups_in(frame, matrices))) == len(frame) and conserves_parities(frame, tensor)
+    return n, delta, frame if separate else None
 
 
 def _levels(problem: ImpurityProblem) -> Array:

@@ -1,59 +1,89 @@
-"""The Anderson model with a finite bath, solved exactly.
+"""The Anderson model with a finite bath.
 
 H = Σ (h − μ)_ab c†_a c_b + ½ Σ U_abcd c†_as c†_bs′ c_ds′ c_cs + Σ ε_l b†_l b_l + Σ (V_al c†_a b_l + h.c.)
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from itertools import product
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import block_diag
 
-from triqs_edf.toolkit import Array
+from triqs_edf.toolkit import Array, Team
 
-from .bath import Bath, common_eigenvectors, real_if_possible
-from .multiplets import Operator, multiplets
-from .spectrum import Spectrum
+from . import frames
+from .bath import Bath
+from .complete import CompleteEngine
+from .precision import Precision
 
-_NEGLIGIBLE = 1e-10  # relative to the largest coefficient of the same kind
+MOST_SITES_IN_FULL = 7  # orbitals and bath together; each one more costs some thirty times as much
+
+
+class Engine(Protocol):
+    """Solves the model in the frame of its symmetries."""
+
+    @property
+    def report(self) -> Mapping[str, float]:
+        """What it left out, if anything."""
+
+    def average(self, coefficients: Sequence[Array]) -> Array:
+        """<Σ A_ij c†_is c_js> for each matrix, and <Σ A_abcd c†_as c†_bs′ c_ds′ c_cs> for each tensor."""
+
+    def sigma(self, omega: Array) -> Array:
+        """Σ(iω) − Σ^HF as [ω, a, b]."""
+
+    def susceptibility(self, channel: str, matrices: Array, nu: Array) -> Array:
+        """In the channel "c", "s", "e" or "o", for real orthonormal matrices A = ±Aᵀ that change the same parities."""
 
 
 class AndersonModel:
     """Thermal averages of the impurity. `levels` is h − μ; n and m are Matsubara indices of any sign.
 
-    density[a, b] = <c†_b c_a> for one spin, and two_body[a, b, c, d] = Σ_ss′ <c†_as c†_bs′ c_ds′ c_cs>.
+    Small models are diagonalised in full, and large ones to `precision`, unless `in_full` says which.
+    Every rank of the team makes each call, and gets the same numbers.
     """
 
-    def __init__(self, beta: float, levels: Array, tensor: Array, bath: Bath) -> None:
-        self._beta, self._tensor, self._size = beta, tensor, len(levels)
-        self._space = multiplets(self._size + bath.energies.size)
-        self._frame = frame = _symmetry_frame(levels, bath)
+    def __init__(
+        self,
+        beta: float,
+        levels: Array,
+        tensor: Array,
+        bath: Bath,
+        precision: Precision | None = None,
+        team: Team | None = None,
+        in_full: bool | None = None,
+    ) -> None:
+        self._beta, self._tensor, self._size, team = beta, tensor, len(levels), team or Team.alone()
         self.one_body = np.block([[levels, bath.couplings], [bath.couplings.conj().T, np.diag(bath.energies)]])
-        self._site_frame = block_diag(frame, np.eye(bath.energies.size))
-        self._pairs = list(product(range(self._size), repeat=2))
+        self._sites, one_body, self._turned = team.on_root(lambda: _in_best_frame(self.one_body, tensor))
+        self._frame = self._sites[: self._size, : self._size]
+        self._labels = frames.parity_labels(one_body, self._turned)
+        self._engine: Engine
+        if len(one_body) <= MOST_SITES_IN_FULL if in_full is None else in_full:
+            self._engine = CompleteEngine(beta, one_body, self._turned, team)
+        else:
+            from .iterative import IterativeEngine
 
-        one_body = self._site_frame.conj().T @ self.one_body @ self._site_frame
-        self._interaction = self._sum(_in_frame(tensor, frame) / 2, self._space.two_body)
-        hamiltonian = self._sum(one_body, self._space.hop) + self._interaction
-        self._spectrum = Spectrum(hamiltonian, self._space.degeneracy, beta)
+            self._engine = IterativeEngine(beta, one_body, self._turned, self._labels, precision or Precision(), team)
+        self.report = self._engine.report
 
-        hops = [self._space.hop(b, a) for a, b in self._pairs]
-        scatterings = [self._space.two_body(*ab, *cd) for ab in self._pairs for cd in self._pairs]
-        one, two = np.split(self._spectrum.average(hops + scatterings), [len(hops)])
-        self.density = frame @ one.reshape(levels.shape) @ frame.conj().T / 2
-        self.two_body = _rotate(two.reshape(tensor.shape), frame.conj(), frame.conj(), frame, frame)
+    @property
+    def density(self) -> Array:
+        """<c†_b c_a> for one spin."""
+        hops = self._averages[: self._size**2].reshape(self._size, self._size)
+        return self._frame @ hops.T @ self._frame.conj().T / 2
 
     @property
     def double_occupancy(self) -> Array:
         """<n_a↑ n_a↓> for each orbital."""
-        return np.einsum("aaaa->a", self.two_body).real / 2
+        return self._averages[self._size**2 : -1].real / 2
 
     @property
     def interaction_energy(self) -> float:
-        return float(np.sum(self._tensor * self.two_body).real / 2)
+        return float(self._averages[-1].real / 2)
 
     @property
     def hartree_fock(self) -> Array:
@@ -61,18 +91,8 @@ class AndersonModel:
         return np.einsum("acbd,dc->ab", 2 * self._tensor - self._tensor.swapaxes(2, 3), self.density)
 
     def sigma(self, n: ArrayLike) -> Array:
-        """Σ(iω_n) − Σ^HF as [n, a, b].
-
-        With q = [c, H_int] this is <<q; q†>> − <<q; c†>> G⁻¹ <<c; q†>>. Unlike G0⁻¹ − G⁻¹ it keeps its
-        relative accuracy at small U and at high frequency.
-        """
-        size = self._size
-        c = [self._space.fermion_tensor(a) for a in range(size)]
-        q = [operator @ self._interaction - self._interaction @ operator for operator in c]
-        omega = (2 * np.asarray(n) + 1) * np.pi / self._beta
-        k = -self._spectrum.grid.transform(self._spectrum.correlation(c + q), omega)
-        sigma = k[:, size:, size:] - k[:, size:, :size] @ np.linalg.solve(k[:, :size, :size], k[:, :size, size:])
-        return self._frame @ sigma @ self._frame.conj().T
+        """Σ(iω_n) − Σ^HF as [n, a, b]."""
+        return self._frame @ self._engine.sigma((2 * np.asarray(n) + 1) * np.pi / self._beta) @ self._frame.conj().T
 
     def site_green(self, n: ArrayLike) -> Array:
         """G(iω_n) as [n, i, j] over all sites: the orbitals, then the bath."""
@@ -91,82 +111,74 @@ class AndersonModel:
         "c" and "s": ½ ∫ dτ exp(iντ) <δO_x(τ) δO_y†>, with O = Σ A_ij (c†_i↑ c_j↑ ± c†_i↓ c_j↓).
         "pp": ∫ dτ exp(iντ) <P_x(τ) P_y†>, with P = Σ A_ij c_i↑ c_j↓. A symmetric A is a singlet.
         """
-        space, frame, m = self._space, self._site_frame, np.asarray(m)
-        matrices = (frame.T if channel == "pp" else frame.conj().T) @ matrices @ frame
-        tensors = {
-            "c": [space.charge_tensor],
-            "s": [space.spin_tensor],
-            "pp": [space.singlet_pair_tensor, space.triplet_pair_tensor],
-        }[channel]
-        in_time = sum(self._spectrum.correlation([self._sum(a, tensor) for a in matrices]) for tensor in tensors)
-        chi = self._spectrum.grid.transform(np.asarray(in_time), 2 * np.pi * m / self._beta)
-        if channel == "c":
-            mean = self._spectrum.average([self._sum(a, space.hop) for a in matrices])
-            chi[m == 0] -= self._beta * np.outer(mean, mean.conj()) / 2
+        sites, nu = self._sites, 2 * np.pi * np.asarray(m) / self._beta
+        turned = (sites.T if channel == "pp" else sites.conj().T) @ matrices @ sites
+        chi = np.zeros((len(nu), len(matrices), len(matrices)), complex)
+        for part, signs in {"e": [1], "o": [-1]}.items() if channel == "pp" else [(channel, [1, -1])]:
+            for basis in _real_bases(turned, self._labels, signs):
+                coefficients = np.einsum("xij,yij->xy", turned, basis)
+                chi += coefficients @ self._engine.susceptibility(part, basis, nu) @ coefficients.conj().T
         return chi
 
     def chi_c(self, m: ArrayLike) -> Array:
         """½ ∫ dτ exp(iντ) <δn_cd(τ) δn_ba> as [m, a, b, c, d], with n_cd = Σ_s c†_cs c_ds."""
-        chi = self._particle_hole(self._space.charge_tensor, m)
-        chi[np.asarray(m) == 0] -= 2 * self._beta * np.einsum("ab,dc->abcd", self.density, self.density)
-        return chi
+        return self._between_orbitals("c", m).transpose(0, 3, 4, 1, 2)
 
     def chi_s(self, m: ArrayLike) -> Array:
         """The same with n↑ − n↓. At U = 0 both are −T Σ_ω G_ac(ω) G_db(ω + ν)."""
-        return self._particle_hole(self._space.spin_tensor, m)
+        return self._between_orbitals("s", m).transpose(0, 3, 4, 1, 2)
 
     def chi_pp(self, m: ArrayLike) -> Array:
         """∫ dτ exp(iντ) <(c_a↑ c_b↓)(τ) c†_d↓ c†_c↑> as [m, a, b, c, d].
 
         At U = 0 it is T Σ_ω G_ac(ω) G_bd(ν − ω). Its part even in (a, b) is the singlet.
         """
-        chi = self._bosonic(self._space.singlet_pair_tensor, m)
-        if self._size > 1:
-            chi += self._bosonic(self._space.triplet_pair_tensor, m)
-        frame = self._frame
-        return _rotate(chi, frame, frame, frame.conj(), frame.conj())
+        return self._between_orbitals("pp", m)
 
-    def _particle_hole(self, operator: Callable[[int, int], Operator], m: ArrayLike) -> Array:
-        frame = self._frame
-        chi = self._bosonic(operator, m).transpose(0, 3, 4, 1, 2)
-        return _rotate(chi, frame, frame.conj(), frame.conj(), frame)
+    def _between_orbitals(self, channel: str, m: ArrayLike) -> Array:
+        unit = np.eye(len(self.one_body))[: self._size]
+        matrices = np.einsum("ai,bj->abij", unit, unit).reshape(-1, *self.one_body.shape)
+        return self.susceptibility(channel, matrices, m).reshape(-1, *self._tensor.shape)
 
-    def _bosonic(self, operator: Callable[[int, int], Operator], m: ArrayLike) -> Array:
-        """∫ dτ exp(iντ) <A_ab(τ) A_cd†> in the symmetry frame."""
-        in_time = self._spectrum.correlation([operator(a, b) for a, b in self._pairs])
-        nu = 2 * np.pi * np.asarray(m) / self._beta
-        return self._spectrum.grid.transform(in_time, nu).reshape(-1, *self._tensor.shape)
-
-    def _sum(self, coefficients: Array, term: Callable[..., Operator]) -> Operator:
-        """Σ coefficients[i] term(*i), without the terms that a change of basis left by rounding."""
-        coefficients = real_if_possible(coefficients)
-        kept = np.argwhere(abs(coefficients) > _NEGLIGIBLE * abs(coefficients).max()).tolist()
-        return sum((coefficients[tuple(index)] * term(*index) for index in kept), self._space.zero())
+    @cached_property
+    def _averages(self) -> Array:
+        """Of each c†c in the frame, of twice each double occupancy, and of twice the interaction."""
+        hops = np.eye(self._size**2).reshape(-1, self._size, self._size)
+        doubles = [np.einsum("a,b,c,d->abcd", row.conj(), row.conj(), row, row) for row in self._frame]
+        return self._engine.average([*hops, *map(frames.without_rounding, doubles), self._turned])
 
 
-def parity_frame(levels: Array, delta: Array, tensor: Array) -> Array | None:
-    """Orbitals, as columns, between which electrons move only in pairs; None if there are none.
-
-    The parity of each one's filling is then conserved, which halves every block of H.
-    """
-    frame = common_eigenvectors(np.concatenate([delta, levels[None]]))
-    if frame is None:
-        return None
-    odd = np.indices(tensor.shape).sum(axis=0) % 2
-    return None if np.any(odd * abs(_in_frame(tensor, frame)) > _NEGLIGIBLE * abs(tensor).max()) else frame
-
-
-def _in_frame(tensor: Array, frame: Array) -> Array:
-    return _rotate(tensor, frame.conj().T, frame.conj().T, frame.T, frame.T)
-
-
-def _symmetry_frame(levels: Array, bath: Bath) -> Array:
-    """The orbitals that neither h nor the bath mixes, if there are any: H has more blocks in them."""
-    residues = np.einsum("al,bl->lab", bath.couplings, bath.couplings.conj())
-    frame = common_eigenvectors(np.concatenate([residues, levels[None]]))
-    return np.eye(len(levels)) if frame is None else frame
+def _in_best_frame(one_body: Array, tensor: Array) -> tuple[Array, Array, Array]:
+    """The sites, as columns, in which H has the most blocks, and its two parts in them."""
+    size = len(tensor)
+    couplings = one_body[:size, size:]
+    residues = np.einsum("al,bl->lab", couplings, couplings.conj())
+    matrices = np.concatenate([residues, frames.traceless(one_body[None, :size, :size])])
+    frame = frames.separating_frame(matrices, tensor)
+    sites = frames.with_real_phases(frame, tensor, couplings)
+    turned = sites.conj().T @ one_body @ sites
+    group = frames.groups_in(frame, matrices)
+    group = np.append(group, group[abs(turned[:size, size:]).argmax(axis=0)])
+    turned = frames.without_rounding(turned * (group[:, None] == group))
+    return sites, turned, frames.without_rounding(frames.tensor_in(sites[:size, :size], tensor))
 
 
-def _rotate(tensor: Array, *matrices: Array) -> Array:
-    """Apply one matrix to each of the last four indices."""
-    return np.einsum("ai,bj,ck,dl,...ijkl->...abcd", *matrices, tensor)
+def _real_bases(matrices: Array, labels: Sequence[int], signs: Sequence[int]) -> Iterator[Array]:
+    """For each change of the parities, real orthonormal matrices Aᵀ = ±A that span that part of the given ones."""
+    changes = frames.label_changes(labels, matrices.shape[1:])
+    sizes = np.linalg.norm(matrices, axis=(1, 2), keepdims=True)
+    parts = np.concatenate([matrices.real, matrices.imag]) / np.tile(np.where(sizes, sizes, 1), (2, 1, 1))
+    for change in np.unique(changes):
+        found = [_span((parts + sign * parts.swapaxes(1, 2)) * (changes == change)) for sign in signs]
+        if sum(map(len, found)):
+            yield np.concatenate(found)
+
+
+def _span(matrices: Array) -> Array:
+    """An orthonormal basis, with few elements in each matrix if the given ones have few."""
+    rest, basis = matrices.reshape(len(matrices), -1), []
+    while (norms := np.linalg.norm(rest, axis=1)).max() > frames.ROUNDING:
+        first = np.argmax(norms > norms.max() / 2)
+        basis.append(frames.without_rounding(rest[first] / norms[first]))
+        rest = rest - np.outer(rest @ basis[-1], basis[-1])
+    return np.reshape(basis, (-1, *matrices.shape[1:]))

@@ -7,26 +7,41 @@ from dataclasses import replace
 from math import comb
 from typing import Any
 
+import numpy as np
+
 from triqs_edf import DataWarning, ImpurityProblem, ImpuritySolution, InputError, Model, Option, SolverPlugin
-from triqs_edf.toolkit import Array, Sizes
+from triqs_edf.toolkit import Sizes, frequency_weights
 
-from ...shared.anderson import Bath, finite_model, fitted_bath, stored_bath
+from ...shared.anderson import Bath, Precision, finite_model, fitted_bath, stored_bath
 from ...shared.anderson.fitted import orbitals_mix
+from ...shared.anderson.model import MOST_SITES_IN_FULL
 
-_MOST_SITES = 8  # orbitals and bath together; each one more costs some thirty times as much
+_MOST_ORBITALS = 3
+_MOST_SITES = 12  # orbitals and bath together
+_NEGLECTED = {10: 1e-5, 11: 1e-4, 12: 1e-3}  # by default, for these numbers of sites
+_ROUGHEST = 1e-3  # the error of a loop's first iteration
+_AHEAD = 1e-3  # that of a later one, over the residual before it
 
 
 class ExactDiagonalisation(SolverPlugin):
-    """Finite-temperature exact diagonalisation with a fitted bath, for one or two orbitals."""
+    """Finite-temperature exact diagonalisation with a fitted bath, for up to three orbitals."""
 
     provides = frozenset({"chi", "chi_pp"})
     bath_sites: Option[int | None] = Option(
         None,
-        "bath sites per orbital; by default 5 for one orbital, and 3 for two (2 if they mix in every basis)",
+        "bath sites per orbital; by default 5 for one orbital, 3 for two (2 if they mix in every basis), 2 for three",
         type=int,
         minimum=1,
     )
     max_fit_error = Option(0.03, "the relative error of the bath fit above which it warns", minimum=0)
+    neglected_weight: Option[float | None] = Option(
+        None,
+        "the share of the partition function that 8 or more sites may leave out; by default the loop's tolerance, "
+        "and 1e-5, 1e-4, 1e-3 for 10, 11, 12 sites",
+        type=float,
+        minimum=1e-13,
+        maximum=0.01,
+    )
     measure_chi = Option(False, "give χ_c(ν) and χ_s(ν), even if the vertex does not need them")
     measure_chi_pp = Option(False, "give the pair susceptibility, even if the vertex does not need it")
 
@@ -34,55 +49,73 @@ class ExactDiagonalisation(SolverPlugin):
         self._check_size(model.n_orbitals)
 
     def memory(self, sizes: Sizes) -> float:
-        """Only the root diagonalises, so its need is shared out over the ranks."""
+        """From measured peaks. A large bath's thermal states come on top, and are checked once counted."""
         sites = sizes.orbitals * (1 + self._sites_per_orbital(sizes.orbitals))
-        multiplets = comb(2 * sites + 1, sites)
-        may_lack_symmetry = sizes.orbitals == 2 and self.bath_sites is not None
-        return (7.5 if may_lack_symmetry else 1.3) * multiplets**2 / sizes.ranks  # bytes, from measured peaks
+        if sites <= MOST_SITES_IN_FULL:
+            return 7.5 * comb(2 * sites + 1, sites) ** 2 / sizes.ranks  # only the root diagonalises
+        return 2e8 + 60 * 4**sites
 
     def solve(self, problem: ImpurityProblem) -> ImpuritySolution:
-        size = len(problem.h_loc)
-        self._check_size(size)
-        sites = self._sites_per_orbital(size, orbitals_mix(problem))
-        bath, error = fitted_bath(problem, sites, stored_bath(problem.state))
-        constant, dynamic, info = problem.team.on_root(lambda: self._solve(problem, bath, error))
-        state = {name: info[name] for name in ("bath_energies", "bath_couplings")}
-        poor = self._poor_fit(info["bath_fit_error"], len(info["bath_energies"]), size)
-        return ImpuritySolution(problem, constant, dynamic, info=info, state=state, warnings=poor)
+        return self._solution(problem, *self._bath(problem), rough=0.0)
+
+    def step(self, problem: ImpurityProblem) -> ImpuritySolution:
+        """Only as precise as the loop needs so far. A Σ with which the loop could end has the full precision."""
+        bath, error = self._bath(problem)
+        rough = min(_AHEAD * problem.state.get("residual", np.inf), _ROUGHEST)
+        while True:
+            solution = self._solution(problem, bath, error, rough)
+            residual = solution.state.get("residual")
+            if residual is None or rough <= problem.tolerance or residual > 10 * max(rough, problem.tolerance):
+                return solution
+            rough = _AHEAD * residual
 
     def measure(self, solution: ImpuritySolution, wanted: Set[str]) -> ImpuritySolution:
-        problem = solution.problem
+        problem, bath = solution.problem, stored_bath(solution.state)
         names = ["chi_c", "chi_s"] if self.measure_chi or "chi" in wanted else []
         names += ["chi_pp"] if self.measure_chi_pp or "chi_pp" in wanted else []
-        bath = stored_bath(solution.state)
         if not names or bath is None:
             return solution
+        model, pairs = finite_model(problem, bath, self._precision(problem, bath, 0.0)), problem.h_loc.size
+        found = {name: getattr(model, name)(problem.basis.m).reshape(-1, pairs, pairs) for name in names}
+        return replace(solution, measured={**solution.measured, **found})
 
-        def on_the_same_bath() -> dict[str, Array]:
-            model, m, pairs = finite_model(problem, bath), problem.basis.m, problem.h_loc.size
-            return {name: getattr(model, name)(m).reshape(-1, pairs, pairs) for name in names}
+    def _bath(self, problem: ImpurityProblem) -> tuple[Bath, float]:
+        size = len(problem.h_loc)
+        self._check_size(size)
+        return fitted_bath(problem, self._sites_per_orbital(size, orbitals_mix(problem)), stored_bath(problem.state))
 
-        return replace(solution, measured={**solution.measured, **problem.team.on_root(on_the_same_bath)})
-
-    def _solve(self, problem: ImpurityProblem, bath: Bath, error: float) -> tuple[Array, Array, dict[str, Any]]:
-        model = finite_model(problem, bath)
+    def _solution(self, problem: ImpurityProblem, bath: Bath, error: float, rough: float) -> ImpuritySolution:
+        model = finite_model(problem, bath, self._precision(problem, bath, rough))
+        constant, dynamic = model.hartree_fock, model.sigma(problem.basis.n)
+        state: dict[str, Any] = {"bath_energies": bath.energies, "bath_couplings": bath.couplings}
         info = {
             "bath_fit_error": error,
-            "bath_energies": bath.energies,
-            "bath_couplings": bath.couplings,
+            **state,
             "double_occupancy": model.double_occupancy,
             "interaction_energy": model.interaction_energy,
+            **model.report,
         }
-        return model.hartree_fock, model.sigma(problem.basis.n), info
+        if model.report:
+            change = constant + dynamic - problem.sigma_constant - problem.sigma_dynamic
+            residual = problem.team.max(np.abs(change * frequency_weights(problem.guessed_green)).max())
+            state |= {"thermal_depth": info["thermal_depth"], "residual": residual}
+        poor = self._poor_fit(error, bath.energies.size, len(constant))
+        return ImpuritySolution(problem, constant, dynamic, info=info, state=state, warnings=poor)
+
+    def _precision(self, problem: ImpurityProblem, bath: Bath, rough: float) -> Precision:
+        """The problem's tolerance is a tenth of its loop's."""
+        usual = _NEGLECTED.get(len(problem.h_loc) + bath.energies.size, min(10 * problem.tolerance, _ROUGHEST))
+        error = min(problem.tolerance, _ROUGHEST)
+        return Precision(error, self.neglected_weight or usual, rough, problem.state.get("thermal_depth"))
 
     def _sites_per_orbital(self, n_orbitals: int, mixed: bool = False) -> int:
-        """Orbitals that mix in every basis lose a symmetry, which makes three sites each too slow."""
-        return self.bath_sites or (5 if n_orbitals == 1 else 2 if mixed else 3)
+        """Orbitals that mix in every basis lose a symmetry, which makes each site much dearer."""
+        return self.bath_sites or (5 if n_orbitals == 1 else 3 if n_orbitals == 2 and not mixed else 2)
 
     def _check_size(self, n_orbitals: int) -> None:
-        if n_orbitals > 2:
+        if n_orbitals > _MOST_ORBITALS:
             raise InputError(
-                f"The {self.label()} treats one or two orbitals, and this model has {n_orbitals}. "
+                f"The {self.label()} treats up to three orbitals, and this impurity has {n_orbitals}. "
                 "Use 'cthyb' or 'ipt_parquet'."
             )
         if self._sites_per_orbital(n_orbitals) > (most := _MOST_SITES // n_orbitals - 1):

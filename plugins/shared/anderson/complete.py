@@ -1,0 +1,66 @@
+"""Σ, averages and susceptibilities from every eigenstate of H."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from triqs_edf.toolkit import Array, Team
+
+from .multiplets import Operator, multiplets
+from .spectrum import Spectrum
+
+
+class CompleteEngine:
+    """See `model.Engine`. The root does the work, and sends its numbers to the other ranks."""
+
+    def __init__(self, beta: float, one_body: Array, tensor: Array, team: Team) -> None:
+        self._beta, self._size, self._team = beta, len(tensor), team
+        self.report: dict[str, float] = {}
+        if team.is_root:
+            self._space = multiplets(len(one_body))
+            self._interaction = self._singlet(tensor / 2)
+            self._spectrum = Spectrum(self._singlet(one_body) + self._interaction, self._space.degeneracy, beta)
+
+    def average(self, coefficients: Sequence[Array]) -> Array:
+        return self._team.on_root(lambda: self._spectrum.average([self._singlet(one) for one in coefficients]))
+
+    def sigma(self, omega: Array) -> Array:
+        return self._team.on_root(lambda: self._sigma(omega))
+
+    def susceptibility(self, channel: str, matrices: Array, nu: Array) -> Array:
+        return self._team.on_root(lambda: self._susceptibility(channel, matrices, nu))
+
+    def _sigma(self, omega: Array) -> Array:
+        """With q = [c, H_int] this is <<q; q†>> − <<q; c†>> G⁻¹ <<c; q†>>.
+
+        Unlike G0⁻¹ − G⁻¹ it keeps its relative accuracy at small U and at high frequency.
+        """
+        size = self._size
+        c = [self._space.fermion_tensor(a) for a in range(size)]
+        q = [operator @ self._interaction - self._interaction @ operator for operator in c]
+        k = -self._spectrum.grid.transform(self._spectrum.correlation(c + q), omega)
+        return k[:, size:, size:] - k[:, size:, :size] @ np.linalg.solve(k[:, :size, :size], k[:, :size, size:])
+
+    def _susceptibility(self, channel: str, matrices: Array, nu: Array) -> Array:
+        space, spectrum = self._space, self._spectrum
+        tensor = {
+            "c": space.charge_tensor,
+            "s": space.spin_tensor,
+            "e": space.singlet_pair_tensor,
+            "o": space.triplet_pair_tensor,
+        }[channel]
+        chi = spectrum.grid.transform(spectrum.correlation([self._sum(one, tensor) for one in matrices]), nu)
+        if channel == "c":
+            mean = spectrum.average([self._singlet(one) for one in matrices])
+            chi[nu == 0] -= self._beta * np.outer(mean, mean.conj()) / 2
+        return chi
+
+    def _singlet(self, coefficients: Array) -> Operator:
+        return self._sum(coefficients, self._space.hop if coefficients.ndim == 2 else self._space.two_body)
+
+    def _sum(self, coefficients: Array, term: Callable[..., Operator]) -> Operator:
+        """Σ coefficients[i] term(*i)."""
+        terms = (coefficients[tuple(index)] * term(*index) for index in np.argwhere(coefficients).tolist())
+        return sum(terms, self._space.zero())

@@ -1,0 +1,100 @@
+"""A sparse matrix that acts on many vectors at once, and the polynomials of a Hermitian one."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import eigh_tridiagonal
+
+from triqs_edf.toolkit import Array
+
+from . import kernels
+from .lanes import LANES
+
+_NO_OVERLAPS = np.empty((0, 0, 0, 0))
+_CACHE_LINE = 64  # bytes
+
+
+def lanes_for(dtype: np.dtype) -> int:
+    """The number of vectors that cost no more than one."""
+    return LANES * 8 // dtype.itemsize
+
+
+def _zeros(rows: int, columns: int, dtype: np.dtype) -> Array:
+    """With further columns to fill the lanes. Rows start on a cache line, which makes the kernels faster."""
+    width = -(-columns // lanes_for(dtype)) * lanes_for(dtype)
+    memory = np.zeros(rows * width * dtype.itemsize + _CACHE_LINE, np.uint8)
+    return np.ndarray((rows, width), dtype, memory, -memory.ctypes.data % _CACHE_LINE)
+
+
+def padded(vectors: Array) -> Array:
+    """A copy as the kernels need it."""
+    copy = _zeros(len(vectors), vectors.shape[1], vectors.dtype)
+    copy[:, : vectors.shape[1]] = vectors
+    return copy
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """Vectors are columns. Those of a complex matrix must be complex."""
+
+    rows: kernels.Rows
+
+    def __len__(self) -> int:
+        return len(self.rows[0]) - 1
+
+    def times(self, vectors: Array, factor: float = 1.0, add_to: Array | None = None) -> Array:
+        """factor · M vectors, for `padded` vectors."""
+        out = _zeros(len(self), vectors.shape[1], vectors.dtype) if add_to is None else add_to
+        assert vectors.flags.c_contiguous and out.flags.c_contiguous and vectors.shape[1] == out.shape[1]
+        assert vectors.shape[1] % lanes_for(vectors.dtype) == 0 and len(out) == len(self)
+        kernels.add_multiple(self.rows, vectors.view(float), factor, out.view(float))
+        return out
+
+    def filter(self, vectors: Array, low: float, high: float, degree: int) -> None:
+        """Multiply the vectors by the Chebyshev polynomial that is small between two energies and grows below."""
+        width, dots = lanes_for(vectors.dtype), np.empty((degree, 2, LANES))
+        for first in range(0, vectors.shape[1], width):
+            part = vectors[:, first : first + width]
+            part[:] = self._recur(padded(part), low, high, dots, _NO_OVERLAPS)[:, : part.shape[1]]
+
+    def moments(self, vectors: Array, low: float, high: float, steps: int) -> Array:
+        """<v_kx|T_n|v_ky> for n ≤ 2 steps as [k, n, x, y], from v[row, k, x]. The interval must hold the spectrum."""
+        rows, count, size = vectors.shape
+        parts = vectors.dtype.itemsize // 8
+        start = padded(vectors.reshape(rows, -1))
+        width, used = start.shape[1] * parts, count * size * parts
+        dots = np.empty((steps, 2, width))
+        if size == 1:
+            norms = np.einsum("ri,ri->i", start.view(float), start.view(float))
+            self._recur(start, low, high, dots, _NO_OVERLAPS)
+            products = np.vstack([norms, dots.reshape(-1, width)])[:, :used]
+            products = products.reshape(-1, count, parts).sum(axis=2).T[:, :, None, None]
+        else:
+            norms, overlaps = start.conj().T @ start, np.zeros((steps, 2, -(-used // 4) * 4, width))
+            self._recur(start, low, high, dots, overlaps)
+            overlaps = overlaps.reshape(2 * steps, -1, width)[:, :used].view(vectors.dtype)
+            if parts == 2:
+                overlaps = overlaps[:, ::2] - 1j * overlaps[:, 1::2]
+            products = np.concatenate([norms[None, : count * size], overlaps])[:, :, : count * size]
+            products = np.einsum("nkxky->knxy", products.reshape(-1, count, size, count, size))
+        # T_2k = 2 T_k T_k − T_0 and T_2k+1 = 2 T_k+1 T_k − T_1
+        return 2 * products - products[:, np.arange(2 * steps + 1) % 2]
+
+    def quadrature(self, vectors: Array, steps: int) -> tuple[Array, Array, Array]:
+        """Gauss's rule for the spectrum that one set of lanes sees: nodes, weights that sum to 1, and residuals."""
+        x, y = padded(vectors / np.linalg.norm(vectors)), _zeros(len(vectors), vectors.shape[1], vectors.dtype)
+        alpha, beta = kernels.lanczos(self.rows, x.view(float), y.view(float), steps, 1e-9 * (self.width + 1))
+        nodes, states = eigh_tridiagonal(alpha, beta[:-1], check_finite=False)
+        return nodes, states[0] ** 2, beta[-1] * abs(states[-1])
+
+    @cached_property
+    def width(self) -> float:
+        """A bound on the distance between the lowest and the highest eigenvalue, from Gershgorin's discs."""
+        return kernels.spread_of_discs(self.rows)
+
+    def _recur(self, start: Array, low: float, high: float, dots: Array, overlaps: Array) -> Array:
+        x, y = start.view(float), _zeros(len(start), start.shape[1], start.dtype).view(float)
+        return kernels.chebyshev(self.rows, x, y, (high + low) / 2, (high - low) / 2, dots, overlaps).view(start.dtype)

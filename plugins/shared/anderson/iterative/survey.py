@@ -1,0 +1,74 @@
+"""A first look at the whole spectrum: where each sector begins and ends, and how many states lie where.
+
+It is the Lanczos method on random vectors with fixed seeds. Its numbers only plan the work.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from triqs_edf.toolkit import Array, Team
+
+from .fock import Sector
+from .hamiltonian import Hamiltonian, share_of
+from .matrix import lanes_for
+
+
+@dataclass(frozen=True)
+class Outline:
+    """The multiplets of one sector: about `counts[j]` lie near `energies[j]`, and none above `top`."""
+
+    energies: Array
+    counts: Array
+    top: float
+
+    def count_below(self, energy: float) -> float:
+        return float(np.exp(np.interp(energy, self.energies, self._log_count, right=np.log(self.counts.sum()))))
+
+    def energy_of(self, count: int) -> float:
+        return float(np.interp(np.log(count), self._log_count, self.energies))
+
+    @property
+    def _log_count(self) -> Array:
+        """Gauss's rule puts the true count at a node between the sums without and with that node."""
+        return np.log(np.cumsum(self.counts) - self.counts / 2 + 1e-3)
+
+
+class Survey:
+    def __init__(self, hamiltonian: Hamiltonian, beta: float, team: Team) -> None:
+        self._beta, space = beta, hamiltonian.space
+        own = share_of(team, {sector: space.size(sector) + 500 for sector in space.sectors()})
+        parts = team.collect({sector: _outline(hamiltonian, sector, beta) for sector in own})
+        self.outlines = dict(sorted(item for part in parts for item in part.items()))
+        self.ground = min(outline.energies[0] for outline in self.outlines.values())
+
+    def bounds(self, sector: Sector) -> tuple[float, float]:
+        """An interval around all levels of the sector, those with S > S_z included."""
+        above = (sector.raised(times) for times in range(sector.down + 1))
+        outlines = [self.outlines[other] for other in above if other in self.outlines]
+        low, high = min(outline.energies[0] for outline in outlines), max(outline.top for outline in outlines)
+        return low - 0.1 / self._beta, high + 0.1 / self._beta
+
+    def weight_above(self, depths: Array) -> Array:
+        """The share of the partition function that `thermal_weight` leaves out, for each of these depths."""
+        excitation = self._beta * (np.concatenate([one.energies for one in self.outlines.values()]) - self.ground)
+        states = np.concatenate([(sector.twice_spin + 1) * one.counts for sector, one in self.outlines.items()])
+        boltzmann, near = np.exp(-excitation), excitation < depths.max() + 20
+        lost = boltzmann[near] - thermal_weight(excitation[near], depths[:, None])
+        return lost @ states[near] / (boltzmann @ states)
+
+
+def thermal_weight(excitation: Array, depth: float | Array) -> Array:
+    """exp(−βE), brought to zero between βE = depth − 1 and depth: a level that crosses the cut makes no jump."""
+    return np.exp(-excitation) * np.clip(depth - excitation, 0, 1)
+
+
+def _outline(hamiltonian: Hamiltonian, sector: Sector, beta: float) -> Outline:
+    block, start = hamiltonian.block(sector), hamiltonian.random_states(sector, lanes_for(hamiltonian.dtype), seed=0)
+    # Near the edge the nodes lie π √(E · width) / steps apart, which must be a few T.
+    steps = 16 + int(1.5 * np.sqrt(beta * block.width))
+    energies, weights, residuals = block.quadrature(start, steps)
+    top = energies[-1] + residuals[-1] + 0.005 * (energies[-1] - energies[0])
+    return Outline(energies, weights * hamiltonian.space.multiplets(sector), top)
