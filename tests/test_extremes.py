@@ -194,5 +194,5 @@ def test_random_models_converge_or_say_that_they_did_not(
 def test_parquet_equations_without_a_solution_are_named_and_nothing_is_built_on_them():
     model = edf.Model(t2g(), interactions.kanamori(14, 0.5), density=1)
     with pytest.warns(edf.ConvergenceWarning, match="parquet equations have no solution"):
-        result = run(model, 0.2, 6, solver="ipt")
+        result = run(model, 0.2, 6, solver="ipt", vertex=edf.plugin("s2f", equations="paper"))
     assert (result.converged, result.impurity.converged, result.alpha_s) == (False, True, None)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -12,11 +13,11 @@ from triqs_edf.toolkit import Array, Basis, bubble, exchange, inv, largest_eigen
 # Φ_o is odd in its pair, so it drops out of these traces; its own z would be 0/0 and stays 1.
 CHANNELS = "cse"
 WEIGHTS = np.array([[-0.5, -1.5, 1.0], [-0.5, 0.5, -1.0], [0.5, -1.5, 0.0]])
+LARGEST_SHIFT = 0.95  # of z_c and z_s by Φ_e; at 1 they would vanish
 
 NO_ROOT = (
-    "the simplified parquet equations have no solution with positive z here. With several orbitals, their "
-    "orbital channel gives out when (2U′ − U − J) χ0 grows too large: lower U, raise J or T, or use solver "
-    "'ipt', 'ed' or 'cthyb' with extension=None"
+    "the paper's simplified parquet equations have no solution with positive z here. With several orbitals, their "
+    "orbital channel gives out when (2U′ − U − J) χ0 grows too large: use the option equations='matrix'"
 )
 
 
@@ -26,7 +27,13 @@ class Parquet:
 
     phi: dict[str, Array]
     z: dict[str, float]
-    converged: bool
+    fault: str = ""  # why there is no solution
+    rungs: dict[str, Array] = field(default_factory=dict)  # the L_r of the matrix form
+    state: dict[str, Any] = field(default_factory=dict)  # a start for the next solution
+
+    @property
+    def converged(self) -> bool:
+        return not self.fault
 
 
 def reducible(scaled: Array, chi: Array) -> tuple[Array, Array]:
@@ -52,14 +59,21 @@ def solve_parquet(basis: Basis, bare: dict[str, Array], g: Array, start: dict[st
     z = np.array([(start or {"s": 0.5}).get(r, 1.0) for r in CHANNELS])
     z = np.where(z < 0.999 * ceiling, z, 0.9 * ceiling)
 
-    def equations(z: Array) -> tuple[Array, Array, Array]:
+    def equations(z: Array) -> tuple[Array, Array, Array, Array]:
+        """Φ, the resolvent, the derivative of z by the traces, and the error."""
         phi, resolvent = reducible(z[:, None, None, None] * vertex, chi)
-        return phi, resolvent, 1 + coupling @ tr(phi) - z
+        traces = tr(phi)
+        # In a band insulator the norms vanish, but pair hopping keeps the trace of Φ_e. Its weight then fades.
+        excess = abs(coupling[1, 2] * traces[2]) / LARGEST_SHIFT
+        if excess <= 1 or g.shape[-1] == 1:
+            return phi, resolvent, coupling, 1 + coupling @ traces - z
+        faded = coupling * [1, 1, excess**-2]
+        return phi, resolvent, faded * [1, 1, -1], 1 + faded @ traces - z
 
-    phi, resolvent, error = equations(z)
+    phi, resolvent, slope, error = equations(z)
     for _ in range(40):
         derivative = resolvent @ resolvent @ vertex - vertex  # dΦ/dz
-        step = np.linalg.solve(np.eye(3) - coupling * tr(derivative), error)
+        step = np.linalg.solve(np.eye(3) - slope * tr(derivative), error)
         converged = bool((np.abs(step) < 1e-5 * np.minimum(1, ceiling - z)).all())
         if converged:  # the last step is small enough to be taken to first order
             z, phi = z + step, phi + step[:, None, None, None] * derivative
@@ -67,24 +81,24 @@ def solve_parquet(basis: Basis, bare: dict[str, Array], g: Array, start: dict[st
         room = np.minimum(0.7 * np.where(step > 0, ceiling - z, z), 0.5) + 1e-300
         step /= max(1.0, (np.abs(step) / room).max())
         trials = ((z + step / 2**halving, equations(z + step / 2**halving)) for halving in range(6))
-        better = next((trial for trial in trials if np.linalg.norm(trial[1][2]) < np.linalg.norm(error)), None)
+        better = next((trial for trial in trials if np.linalg.norm(trial[1][3]) < np.linalg.norm(error)), None)
         if better is None:
             break
-        z, (phi, resolvent, error) = better
+        z, (phi, resolvent, slope, error) = better
     if not converged:  # a tame Φ lets a DMFT loop go on, to a G for which there may be a root
         z = np.minimum(z, 0.9 * ceiling)
         phi = equations(z)[0]
-    return Parquet(
-        {r: basis.boson.complete(values) for r, values in zip(CHANNELS, phi, strict=True)},
-        dict(zip(CHANNELS, z.tolist(), strict=True)),
-        converged,
-    )
+    factors = dict(zip(CHANNELS, z.tolist(), strict=True))
+    whole = {r: basis.boson.complete(values) for r, values in zip(CHANNELS, phi, strict=True)}
+    return Parquet(whole, factors, "" if converged else NO_ROOT, state={"z": factors})
 
 
 def with_odd_channel(basis: Basis, bare: dict[str, Array], g: Array, parquet: Parquet) -> Parquet:
-    """Add Φ_o, which only the three-frequency vertex needs."""
+    """Add Φ_o, which only the three-frequency vertex needs. The matrix form has it already."""
+    if "o" in parquet.phi:
+        return parquet
     phi_o = reducible(bare["o"], pair_bubble(basis, g))[0]
-    return Parquet({**parquet.phi, "o": phi_o}, {**parquet.z, "o": 1.0}, parquet.converged)
+    return replace(parquet, phi={**parquet.phi, "o": phi_o}, z={**parquet.z, "o": 1.0})
 
 
 class _Trace:

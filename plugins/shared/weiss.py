@@ -5,29 +5,42 @@ from __future__ import annotations
 import numpy as np
 
 from triqs_edf import ImpurityProblem
-from triqs_edf.toolkit import Array, inv
+from triqs_edf.toolkit import Array, dagger, inv
 
 
 def matched_weiss_field(problem: ImpurityProblem, hartree_fock: Array, filling: Array) -> tuple[Array, Array, bool]:
-    """μ0 − μ for each orbital such that G0 = (iω + μ0 − h − Δ − Σ^HF)⁻¹ has the same filling as G; and that G0.
+    """μ0 − μ such that G0 = (iω + μ0 − h − Δ − Σ^HF)⁻¹ has the same filling as G; and that G0.
 
+    `filling` is a number for each orbital, or the whole density matrix; μ0 − μ has its shape.
     A faint pull towards μ0 = μ decides the matter for an orbital in a gap, whose filling says nothing.
     """
-    basis, inverse = problem.basis, problem.weiss_inverse - hartree_fock
-    pull, reach = basis.accuracy / (problem.interaction.strength + 1 / basis.beta), basis.cutoff / 8
+    basis, inverse, size = problem.basis, problem.weiss_inverse - hartree_fock, len(filling)
+    by_orbital = filling.ndim == 1
+    a, b = np.diag_indices(size) if by_orbital else np.indices((size, size)).reshape(2, -1)  # the matched elements
+    strength = problem.interaction.strength if by_orbital else float(np.linalg.norm(problem.interaction.tensor))
+    pull, reach = basis.accuracy / (strength + 1 / basis.beta), basis.cutoff / 8
+
+    def physical(x: Array) -> Array:
+        """Real numbers for the orbitals, or a Hermitian matrix."""
+        x = x.reshape(filling.shape)
+        return x.real if by_orbital else (x + dagger(x)) / 2
+
+    def weiss(shift: Array) -> Array:
+        return inv(inverse + (np.diag(shift) if by_orbital else shift))
 
     def attempt(shift: Array) -> tuple[Array, Array]:
-        g0 = inv(inverse + np.diag(shift))
-        return g0, basis.fermion.total(g0).diagonal().real - filling + pull * shift
+        g0 = weiss(shift)
+        return g0, physical(basis.fermion.total(g0)[a, b]) - filling + pull * shift
 
-    shift = np.asarray(problem.state.get("shift", np.zeros(len(filling))))
+    shift = np.asarray(problem.state.get("shift", ()))
+    shift = shift if shift.shape == filling.shape else np.zeros_like(filling)
     g0, excess = attempt(shift)
     for _ in range(100):
-        response = -basis.fermion.total(g0 * g0.swapaxes(1, 2)).real
-        levels, modes = np.linalg.eigh(response)
-        step = -modes @ (excess @ modes / (np.abs(levels) + pull))
+        response = -basis.fermion.total(g0[:, a[:, None], a] * g0[:, b, b[:, None]])
+        levels, modes = np.linalg.eigh(response.real if by_orbital else response)
+        step = physical(-modes @ (excess.ravel() @ modes.conj() / (np.abs(levels) + pull)))
         if np.abs(step).max() * basis.beta < 1e-5 or np.abs(excess).max() < 1e-14:
-            return shift + step, inv(inverse + np.diag(shift + step)), True
+            return shift + step, weiss(shift + step), True
         step *= min(1.0, reach / np.abs(step).max())
         for _ in range(20):
             g0, new_excess = attempt(shift + step)

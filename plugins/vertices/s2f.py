@@ -7,13 +7,16 @@ import numpy as np
 from triqs_edf import ImpuritySolution, Model, Option, SeparableVertex, VertexPlugin
 from triqs_edf.toolkit import Anderson, Array, Sizes, dagger, hermitian, inv, mul, packed, unpacked
 
-from ..shared.parquet import NO_ROOT, correlation_self_energy, solve_parquet, with_odd_channel
+from ..shared.equations import TwoForms
+from ..shared.matrix_parquet import natural_orbitals
+from ..shared.parquet import Parquet, correlation_self_energy, with_odd_channel
 from ..shared.refusals import refuse_attraction
 
 STILL = 1e-4  # an orbital that fluctuates less than this keeps C = 1
+NEARLY_FROZEN = 0.1  # so may one with a smaller n (1 − n), if there is no C otherwise
 
 
-class S2F(VertexPlugin):
+class S2F(TwoForms, VertexPlugin):
     """The separable vertex that gives back the self-energy, from any solver (Mizuno, Ochi and Kuroki)."""
 
     form = SeparableVertex.form
@@ -32,48 +35,77 @@ class S2F(VertexPlugin):
     def build(self, solution: ImpuritySolution) -> SeparableVertex:
         """Solve Σ^CR = C X[C], with the same C on all four legs.
 
+        Beside a nearly empty or full orbital there may be no such C. That orbital then keeps C = 1: it has
+        no weight near μ, so the ladder hardly sees its vertex.
+        """
+        basis, g, interaction = solution.basis, solution.g, solution.problem.interaction
+        parquet = self.solve_parquet(basis, interaction, g, {})
+        orbitals = natural_orbitals(basis, g)[1]
+        first = orbitals if self.uses_matrices(interaction) else np.eye(len(orbitals))
+        active = first[:, _fluctuation(solution, first) >= STILL]
+        activity = _diagonal(solution.density_matrix, orbitals).real
+        activity = activity * (1 - activity)
+        while True:
+            last_try = not (activity < NEARLY_FROZEN).any()
+            vertex = self._attempt(solution, parquet, active, patience=300 if last_try else 40)
+            if vertex.converged or last_try or not parquet.converged:
+                return vertex
+            kept = activity > min(2 * activity.min() + 1e-3, NEARLY_FROZEN)
+            orbitals, activity = orbitals[:, kept], activity[kept]
+            active = orbitals[:, _fluctuation(solution, orbitals) >= STILL]
+
+    def _attempt(self, solution: ImpuritySolution, parquet: Parquet, active: Array, patience: int) -> SeparableVertex:
+        """The vertex with C = 1 outside the orbitals that are the columns of `active`.
+
         Where the matrices do not commute, C is kept Hermitian like G, and so is the product C X. A free C
         could turn the orbitals inside F0 at almost no cost, and would be ill determined.
         """
         basis, g, interaction = solution.basis, solution.g, solution.problem.interaction
-        bare, parquet = interaction.bare, solve_parquet(basis, interaction.bare, g)
-        one = np.broadcast_to(np.eye(g.shape[-1]), g.shape)
-        weight = _fluctuation(solution)
-        still = weight < STILL
-        # Where both Σ and X vanish, this floor under them makes C = 1 in place of 0/0.
-        floor = (interaction.strength**2 or 1.0) * still[:, None] * g * still
-        # X responds to C as 1 / weight, so a nearly empty or full orbital needs short steps.
-        mixer = Anderson(depth=20, damping=min(1.0, 100 * weight[~still].min(initial=1.0)))
+        one, bare = np.broadcast_to(np.eye(g.shape[-1]), g.shape) + 0j, interaction.bare
+        inside = active @ dagger(active)
 
-        c, residual = one + 0j, np.inf
-        line = g
+        def restricted(x: Array) -> Array:
+            """X on the active orbitals, and 1 on the others."""
+            return x if active.shape[1] == len(active) else inside @ (x - one) @ inside + one
+
+        # X responds to C as 1 / fluctuation, so a nearly empty or full orbital needs short steps.
+        mixer = Anderson(depth=20, damping=min(1.0, 100 * _fluctuation(solution, active).min(initial=1.0)))
+        c, line, residuals = one, g, []
         for _ in range(300):
             if self.parquet == "dressed":
                 line = mul(c, g, c)
-                parquet = solve_parquet(basis, bare, line, parquet.z)
+                parquet = self.solve_parquet(basis, interaction, line, parquet.state)
             x = correlation_self_energy(basis, bare, parquet.phi, mul(c, g), mul(g, c))
-            ratio = mul(solution.sigma_dynamic + floor, inv(hermitian(mul(c, x + floor))))
-            residual = np.abs(ratio - one).max()
-            if not residual > max(solution.problem.tolerance, 1e-12):
+            ratio = mul(restricted(solution.sigma_dynamic), inv(restricted(hermitian(mul(c, x)))))
+            residuals.append(np.abs(ratio - one).max())
+            stalled = len(residuals) - np.argmin(residuals) > patience
+            if stalled or not residuals[-1] > max(solution.problem.tolerance, 1e-12):
                 break
-            if residual > 0.5:
+            if residuals[-1] > 0.5:
                 mixer.restart()
             (c,) = unpacked(mixer(packed(c), packed(hermitian(mul(_fourth_root(ratio), c)) - c)), c)
 
-        parquet = with_odd_channel(basis, bare, line, parquet)
-        legs = np.array([c] * 4)
-        converged = parquet.converged and bool(residual < max(solution.problem.tolerance, 1e-8))
+        found = bool(residuals[-1] < max(solution.problem.tolerance, 1e-8))
         if self.parquet == "dressed":  # at large U it has false roots, where C changes sign or vanishes
-            converged &= bool(np.linalg.eigvalsh(c + dagger(c)).min() > 1)
-        fault = NO_ROOT if not parquet.converged else "" if converged else "S2F finds no C that gives back Σ"
-        return SeparableVertex(basis, bare, parquet.phi, parquet.z, legs, one + 0j, g, converged=converged, fault=fault)
+            found &= bool(np.linalg.eigvalsh(c + dagger(c)).min() > 1)
+        fault = parquet.fault or ("" if found else "S2F finds no C that gives back Σ")
+        parquet, legs = with_odd_channel(basis, bare, line, parquet), np.array([c] * 4)
+        return SeparableVertex(
+            basis, bare, parquet.phi, parquet.z, legs, one, g, parquet.rungs, converged=not fault, fault=fault
+        )
 
 
-def _fluctuation(solution: ImpuritySolution) -> Array:
+def _diagonal(matrices: Array, orbitals: Array) -> Array:
+    """The diagonal elements of [..., a, b] for the orbitals that are these columns."""
+    return (orbitals.conj() * (matrices @ orbitals)).sum(axis=-2)
+
+
+def _fluctuation(solution: ImpuritySolution, orbitals: Array) -> Array:
     """The 1/iω tail of each orbital's Σ in units of U², which is n (1 − n) for one band; 0 if Σ is negligible."""
-    basis, sigma = solution.basis, np.einsum("naa->na", solution.sigma_dynamic)
-    squares = (np.abs(solution.problem.interaction.tensor) ** 2).sum(axis=(1, 2, 3))
-    visible = np.abs(sigma * np.einsum("naa->na", solution.g)).max(axis=0) > 100 * basis.accuracy
+    basis, sigma = solution.basis, _diagonal(solution.sigma_dynamic, orbitals)
+    rows = solution.problem.interaction.tensor.reshape(len(orbitals), -1)
+    squares = _diagonal(rows @ dagger(rows), orbitals).real
+    visible = np.abs(sigma * _diagonal(solution.g, orbitals)).max(axis=0) > 100 * basis.accuracy
     tail = np.abs(basis.fermion.first_moment(sigma))
     return np.divide(tail, squares, out=np.zeros(len(tail)), where=visible & (squares > 0))
 

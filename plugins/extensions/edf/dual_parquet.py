@@ -4,8 +4,11 @@ The paper gives no formulas. These are its appendix A with γ_r(ν) for Λ_r, th
 sums over momentum too:
 
     Φ̃_r(q) = −z_r² γ_r χ (1 + z_r γ_r χ)⁻¹ γ_r,    χ = χ̃0 for r = c, s and χ̃pp for r = e
-    z_r = 1 + Σ_r′ WEIGHTS[r, r′] Tr[χ Φ̃_r′ χ] / Tr[χ γ_r χ]
+    z_r = 1 + Tr[P_r crossed(Σ_q χ Φ̃ χ)_r] / Tr[P_r Σ_q χ γ_r χ]
     V_r = (γ_r + 2Φ̃_r) χ̃0 γ_r
+
+The paper's trace has the probe P_aa,aa = 1. A vertex of the matrix form takes P_r = Λ_r, which gives the same z in
+any orbital basis. z_o stays 1.
 
 z = 1 gives the ladder back. Dual spin fluctuations raise z_s, which feeds them in turn, so the equations
 have a solution only while those fluctuations are moderate.
@@ -23,7 +26,8 @@ from triqs_edf import ConvergenceWarning, LatticeProblem, LatticeSolution, Separ
 from triqs_edf.toolkit import Anderson, Array, Rungs, form_factors, mul, one_plus, over_channels, solve
 
 from ...shared.dual_loop import Ladders, dual_green, solve_dual
-from ...shared.parquet import CHANNELS, WEIGHTS
+from ...shared.matrix_parquet import crossed
+from ...shared.parquet import CHANNELS
 from .ladder import ladder, outer_legs
 
 LARGEST_STEP = 0.2  # the relative change of z in one pass
@@ -85,6 +89,11 @@ class ParquetDiagram:
         self.lines = Rungs(self.grid, form_factors(vertex), all_pairs=True)
         self.pairs, self.outer = self.lines.pairs, outer_legs(self.grid, self.lines.vertex, outer)
         self.gamma = [self.pairs.split(vertex.gamma(r)) for r in CHANNELS]
+        if vertex.rungs:
+            bare = problem.impurity.problem.interaction.bare
+            self.probes, self.gamma_o = [bare[r] for r in CHANNELS], self.pairs.split(vertex.gamma("o"))
+        else:  # this probe is even in each pair, so it does not see Φ̃_o
+            self.probes, self.gamma_o = [np.diag(np.eye(self.grid.n_orbitals).ravel())] * 3, []
 
     def _rungs(self, z: Array) -> list[list[Array]]:
         return [[factor * block for block in gamma] for factor, gamma in zip(z, self.gamma, strict=True)]
@@ -111,9 +120,13 @@ class ParquetDiagram:
         bubble, rungs = self.lines.bubble(g_dual), self._rungs(z)
         bubbles = bubble.chi0_wq, bubble.chi0_wq, self._pair_bubble(bubble.first_tr, bubble.second_tr)
         channels = zip(bubbles, self.gamma, rungs, strict=True)
-        norm, reducible = self.grid.team.sum(np.array([self._traces(*channel) for channel in channels])).T
+        sums = np.array([self._sums(*channel) for channel in channels])
+        if self.gamma_o:
+            sums[2, 1] += self._sums(bubbles[2], self.gamma_o, self.gamma_o)[1]
+        traces = np.einsum("rji,xrij->xr", self.probes, [sums[:, 0], crossed(sums[:, 1])])
+        norm, reducible = self.grid.team.sum(traces.real.copy())
         pairing = self.pairs.leading_eigenvalue(rungs[2], bubbles[2])
-        change = np.divide(WEIGHTS @ reducible, norm, out=np.zeros(3), where=np.abs(norm) > 1e-300)
+        change = np.divide(reducible, norm, out=np.zeros(3), where=np.abs(norm) > 1e-300)
         return 1 + change, self.grid.team.max(pairing.max(initial=-np.inf))
 
     def _pair_bubble(self, first_tr: Array, second_tr: Array) -> Array:
@@ -123,14 +136,14 @@ class ParquetDiagram:
             lambda times: np.ascontiguousarray(first_tr[times][..., a, c] * second_tr[times][..., b, d])
         )
 
-    def _traces(self, chi_wq: Array, gamma: list[Array], rung: list[Array]) -> Array:
-        """This rank's share of Tr[χ γ χ] and Tr[χ Φ̃ χ], where Tr A = Σ_q Σ_a A_aa,aa."""
-        over_nu, totals = self.grid.basis.boson.half_weights, np.zeros(2)
+    def _sums(self, chi_wq: Array, gamma: list[Array], rung: list[Array]) -> Array:
+        """This rank's share of Σ_q χ γ χ and Σ_q χ Φ̃ χ, [2, pair, pair]. Only their invariant part counts."""
+        over_nu, totals = self.grid.basis.boson.half_weights, np.zeros((2, *self.probes[0].shape), complex)
         for block, chi, bare, scaled in zip(self.pairs.blocks, self.pairs.views(chi_wq), gamma, rung, strict=True):
             product = mul(scaled, chi)
             phi = -mul(solve(one_plus(product.copy()), product), scaled)
-            diagonal = block % (self.grid.n_orbitals + 1) == 0
-            for row, middle in enumerate((bare, phi)):
-                values = np.einsum("wqii->wqi", mul(chi, middle, chi))[..., diagonal].real.sum(axis=-1)
-                totals[row] += over_nu @ values @ self.grid.weights
+            for total, middle in zip(totals, (bare, phi), strict=True):
+                total[np.ix_(block, block)] = np.einsum(
+                    "w,q,wqij->ij", over_nu, self.grid.weights, mul(chi, middle, chi)
+                )
         return totals

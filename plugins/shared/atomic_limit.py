@@ -1,0 +1,82 @@
+"""The factor B that carries IPT from weak coupling to the atomic limit (paper, appendix C)."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+
+from triqs_edf.toolkit import Array, Interaction, components, dagger
+
+FADING = (1e-3, 1e-2)  # the range of n (1 − n) over which an orbital fades out of the other orbitals' B
+
+
+def b_by_orbital(interaction: Interaction, filling: Array, shift: Array, accuracy: float) -> Array:
+    """B_a = [Σ_γ U_aγ (1 − 2n_γ) / N_orbital + μ0_a − μ] / Σ_γ U_aγ² n_γ (1 − n_γ), over spins and orbitals γ.
+
+    N_orbital counts the orbitals on the same site as a, taken to be those that the interaction links to it.
+    Another orbital fades out of the sum, and of that count, as it empties or fills: it is then only a static shift.
+    """
+    opposite = np.einsum("abab->ab", interaction.tensor).real
+    equal = opposite - np.einsum("abba->ab", interaction.tensor).real
+    site = components((opposite != 0) | (equal != 0))
+    counted = np.where(np.eye(len(site)), 1.0, _presence(filling))
+    counted *= site[:, None] == site
+    numerator = (counted * (opposite + equal)) @ (1 - 2 * filling) / counted.sum(axis=1) + shift
+    denominator = (opposite**2 + equal**2) @ np.maximum(filling * (1 - filling), 100 * accuracy)
+    return np.divide(numerator, denominator, out=np.zeros(len(filling)), where=denominator > 0)
+
+
+def b_as_matrix(interaction: Interaction, density_matrix: Array, shift: Array, accuracy: float) -> Array:
+    """B = D^−½ [Σ^HF[1 − 2ρ] / N_orbital + μ0 − μ] D^−½, which turns with the orbitals.
+
+    D_ab = Σ (2 U_acef − U_acfe) U*_bdef [ρ (1 − ρ)]_dc. For density-density terms and a diagonal ρ this is the
+    paper's B. An empty or a full orbital counts only in the B of those that are like it.
+    """
+    filling, orbitals = np.linalg.eigh(density_matrix)
+    active, tensor = _presence(filling), interaction.tensor
+
+    def matrix(values: Array) -> Array:
+        return orbitals * values @ dagger(orbitals)
+
+    def mean_field(counted: Array) -> Array:
+        """Σ^HF[1 − 2ρ] / N_orbital, with each natural orbital `counted` between 0 and 1 times."""
+        n_orbital = np.tensordot(_sum_over_site(interaction), matrix(counted))
+        return _power(n_orbital, -1) @ interaction.hartree_fock(matrix(counted * (1 - 2 * filling)))
+
+    numerator = shift
+    for group in (active, (1 - active) * (filling < 0.5), (1 - active) * (filling > 0.5)):
+        if group.any():
+            counted = active if group is active else active + group
+            numerator = numerator + matrix(np.sqrt(group)) @ mean_field(counted) @ matrix(np.sqrt(group))
+    fluctuation = matrix(np.maximum(filling * (1 - filling), 100 * accuracy))
+    squares = np.tensordot(2 * tensor - tensor.swapaxes(2, 3), tensor.conj(), ((2, 3), (2, 3)))
+    root = _power(np.einsum("acbd,dc->ab", squares, fluctuation), -0.5)
+    return root @ numerator @ root
+
+
+def _presence(filling: Array) -> Array:
+    return np.interp(filling * (1 - filling), FADING, (0, 1))
+
+
+def _power(matrix: Array, exponent: float) -> Array:
+    """A negative power of a positive matrix, and zero on its null space."""
+    levels, modes = np.linalg.eigh(matrix)
+    kept = levels > 1e-13 * levels.max()
+    return modes[:, kept] * levels[kept] ** exponent @ dagger(modes[:, kept])
+
+
+@lru_cache(maxsize=16)
+def _sum_over_site(interaction: Interaction) -> Array:
+    """The map X → Σ_sites P Tr(P X) as [a, b, c, d], where P projects on the orbitals of a site.
+
+    Both electrons of an interaction are on one site, so the P span the matrices that act alike on the first
+    and on the second. That finds them in any basis.
+    """
+    size, one = interaction.n_orbitals, np.eye(interaction.n_orbitals)
+    on_first = np.einsum("ai,jbcd->ijabcd", one, interaction.tensor)
+    mismatch = (on_first - np.einsum("bi,ajcd->ijabcd", one, interaction.tensor)).reshape(size**2, -1)
+    levels, modes = np.linalg.eigh(mismatch.conj() @ mismatch.T)
+    span = modes[:, levels <= 1e-12 * levels.max()].T.reshape(-1, size, size)  # mixtures of the P / √(Tr P)
+    orbitals_on_site = np.linalg.inv((span @ dagger(span)).sum(axis=0))
+    return np.einsum("sab,scd->abcd", orbitals_on_site @ span, span.conj())
