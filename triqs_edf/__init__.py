@@ -24,6 +24,7 @@ if TYPE_CHECKING:
         ContinuationWarning,
         ConvergenceWarning,
         DataWarning,
+        DensityWarning,
         EdfError,
         EdfWarning,
         FiniteSizeWarning,
@@ -48,7 +49,8 @@ _NAMES = {
     "results.store": "Archive load",
     "loops.driver": "run",
     "errors": "ArchiveError BasisWarning CausalityWarning ContinuationWarning ConvergenceWarning DataWarning "
-    "EdfError EdfWarning FiniteSizeWarning InputError MissingDependencyError OrderingWarning PhysicsError Stopped",
+    "DensityWarning EdfError EdfWarning FiniteSizeWarning InputError MissingDependencyError OrderingWarning "
+    "PhysicsError Stopped",
     "loops.external": "extend",
     "contract.impurity": "ImpurityProblem ImpuritySolution",
     "model.model": "Model",

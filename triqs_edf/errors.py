@@ -57,6 +57,10 @@ class OrderingWarning(EdfWarning):
     """The paramagnetic state is unstable at this temperature."""
 
 
+class DensityWarning(EdfWarning):
+    """The lattice's density is far from the one that was asked for."""
+
+
 class DataWarning(EdfWarning):
     """Measured or fitted data is too poor for the result to be trusted."""
 

@@ -1,7 +1,17 @@
 """Tight-binding lattices: H(k) = Σ_R e^{ik·R} H(R), with k and R in lattice coordinates."""
 
 from .model.catalogue import chain, emery, honeycomb, kagome, la3ni2o7, triangular
-from .model.lattices import Lattice, bilayer, cubic, from_hoppings, from_triqs, from_wannier90, square, two_orbital
+from .model.lattices import (
+    Lattice,
+    bilayer,
+    cubic,
+    from_hoppings,
+    from_triqs,
+    from_wannier90,
+    square,
+    symmetrised,
+    two_orbital,
+)
 
 __all__ = [
     "Lattice",
@@ -16,6 +26,7 @@ __all__ = [
     "kagome",
     "la3ni2o7",
     "square",
+    "symmetrised",
     "triangular",
     "two_orbital",
 ]

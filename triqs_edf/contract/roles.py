@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Set
-from typing import TYPE_CHECKING, ClassVar
+from collections.abc import Mapping, Sequence, Set
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from ..base.options import Configurable
 from ..errors import InputError
@@ -27,9 +27,19 @@ class Plugin(Configurable, ABC):
 
     role: ClassVar[str]
     name: str = ""  # set by the registry
+    former_options: ClassVar[Mapping[str, Any]] = {}  # what an archive means that is older than an option
+    left_open: Mapping[str, Any] = {}  # on a run's own copy: the options that `decide` has set, as the user gave them
 
     def label(self) -> str:
         return f"{self.role} {self.name or type(self).__name__!r}"
+
+    def decide(self, models: Sequence[Model]) -> dict[str, Any]:
+        """Values for the options that were left to the plugin, such as an "auto".
+
+        It is called once before any work, with all that `check` will get over a whole scan. The summary and
+        the archive show the values, and a finished run or a scan that is taken up again keeps its own.
+        """
+        return {}
 
     def check(self, model: Model) -> None:
         """Raise InputError if this plugin cannot treat `model`. It is called before any work."""

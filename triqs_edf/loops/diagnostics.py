@@ -10,14 +10,24 @@ from ..base.linalg import Array, dagger, largest_eigenvalue
 from ..contract.impurity import ImpuritySolution, frequency_weights
 from ..contract.lattice_result import correlation_lengths
 from ..contract.nonlocal_problem import LatticeSolution
-from ..errors import BasisWarning, CausalityWarning, EdfWarning, FiniteSizeWarning, OrderingWarning, PhysicsError
+from ..errors import (
+    BasisWarning,
+    CausalityWarning,
+    DensityWarning,
+    EdfWarning,
+    FiniteSizeWarning,
+    OrderingWarning,
+    PhysicsError,
+)
 from ..grids.grid import Grid
 from ..grids.peak import through_peak
+from ..results.result import Result
 
 ACAUSAL = 1e-5  # of Im Σ times |g|, or of Im G over |g|
 MISFIT = 1e-4  # relative error of G between the nodes
 FINITE_SIZE = 1 / 3  # ξ / n_k beyond which 1 − α_s is too large by a third or more
 ORDERED = 1 / 2  # ξ / n_k at which the curves of all cubic meshes cross, which marks the ordering temperature
+DRIFT = 0.05  # of the lattice's density, relative to the electrons or the holes, whichever are fewer
 MISSED = 4 / 3  # 1 − α on the mesh over 1 − α at the peak between its points
 
 _ORDERED = (
@@ -37,6 +47,19 @@ def findings(grid: Grid, impurity: ImpuritySolution, solution: LatticeSolution |
     if solution is not None and solution.leading_eigenvalue is not None:
         found += _long_range(grid, solution.leading_eigenvalue)
     return found
+
+
+def density_drift(result: Result) -> Iterator[EdfWarning]:
+    """A one-shot run keeps the impurity's μ, so its lattice may end far from the density that was asked for."""
+    target, settings = result.model.density, result.input["settings"]
+    held = settings["hold_density"] or settings["self_consistent"]
+    if target is None or held or not result.converged or result.alpha_s is None:
+        return
+    if abs(result.density - target) > DRIFT * min(target, 2 * result.model.n_orbitals - target):
+        yield DensityWarning(
+            f"The lattice has the density {result.density:.3f}, and the model asks for {target:g}: a one-shot run "
+            "keeps the impurity's μ. Set hold_density=True to move μ until the lattice has that density."
+        )
 
 
 def _causality(

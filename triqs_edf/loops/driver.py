@@ -18,10 +18,11 @@ from ..contract.roles import ExtensionPlugin, SolverPlugin, VertexPlugin
 from ..errors import ConvergenceWarning, EdfWarning, InputError, PhysicsError, Stopped
 from ..grids.grid import Grid
 from ..model.model import Model, require_model
+from ..results.inputs import decisions
 from ..results.result import Result
 from ..results.step import Step
 from ..results.store import Archive
-from .diagnostics import findings
+from .diagnostics import density_drift, findings
 from .discretise import discretise
 from .dmft import first_problem, solve_dmft
 from .job import GivenImpurity, Job, Settings, describe_job, inverse_temperature
@@ -116,6 +117,11 @@ class _Calculation:
         stored, usable = (
             (None, False) if self.archive is None else stored_state(self.archive, self.job, self.input, self.team)
         )
+        if stored is not None and stored.converged:  # a finished run keeps what was decided for it
+            self.job = self.job.following(stored.input)
+            self.input = describe_job(self.job)
+        elif stored is not None and decisions(stored.input) != decisions(self.input):
+            usable = False
         if stored is not None:
             self.monitor.history, self.monitor.seconds = list(stored.history), dict(stored.seconds)
         exact = stored if usable else None
@@ -144,6 +150,7 @@ class _Calculation:
         with self.monitor.timing("checks"):
             found += findings(self.grid, state.impurity, state.solution, state.mu)
         result = self._result(state, stage, found)
+        result = replace(result, warnings=(*result.warnings, *density_drift(result)))
         if self.archive is not None:
             self.archive.finish(result, self.team, complete=not self.monitor.stopped)
         return result

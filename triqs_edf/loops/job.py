@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Set
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence, Set
+from copy import copy
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from ..base.linalg import Array
@@ -12,7 +13,7 @@ from ..contract.registry import resolve
 from ..contract.roles import ExtensionPlugin, Plugin, SolverPlugin, VertexPlugin
 from ..errors import InputError
 from ..model.model import Model
-from ..results.inputs import plugin_tree
+from ..results.inputs import decisions, plugin_tree
 from ..results.records import present
 from ..results.schema import model_tree
 
@@ -99,8 +100,27 @@ class Job:
             model, beta, shape, solver, None if vertex is None else resolve(vertex, VertexPlugin), extension, settings
         )
         job._check_settings()
+        job = job.decided([job])
         job._check_plugins()
         return job
+
+    def decided(self, jobs: Sequence[Job]) -> Job:
+        """With each option that was left to a plugin decided for the models of all `jobs`."""
+        changed: dict[str, Any] = {}
+        for plugin in self.plugins:
+            as_given = _with_options(plugin, plugin.left_open)
+            if values := as_given.decide([job.model for job in jobs]):
+                changed[plugin.role] = _with_options(plugin, values)
+                changed[plugin.role].left_open = {name: as_given.options[name] for name in values}
+        return replace(self, **changed)
+
+    def following(self, given: dict[str, Any]) -> Job:
+        """With those options as they are in another input."""
+        theirs, changed = decisions(given), dict[str, Any]()
+        for plugin in (plugin for plugin in self.plugins if plugin.left_open):
+            values = {name: value for name, value in theirs.get(plugin.role, {}).items() if name in plugin.left_open}
+            changed[plugin.role] = _with_options(plugin, values)
+        return replace(self, **changed)
 
     @property
     def plugins(self) -> list[Plugin]:
@@ -141,6 +161,15 @@ class Job:
                 f"The {extension.label()} cannot use a vertex of the form {form!r}; "
                 f"it takes {' or '.join(map(repr, sorted(extension.accepts)))}."
             )
+
+
+def _with_options(plugin: Plugin, values: Mapping[str, Any]) -> Plugin:
+    """A copy with these options, so that the user's plugin serves other models too."""
+    if not values:
+        return plugin
+    twin = copy(plugin)
+    twin.options = plugin.options | dict(values)
+    return twin
 
 
 def describe_job(job: Job) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from ..base.linalg import Array, dagger
 from ..base.options import real
 from ..errors import InputError
+from .rounding import restored_hoppings, tolerance_for
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,8 @@ class Lattice:
     matrices: Array  # [R, a, b]
     units: Array  # [dimension, dimension], the lattice vectors as rows
     energy_unit: str
+    note: str = ""  # what `symmetrised` has done to the hoppings
+    as_read: dict[str, Array] | None = None  # the vectors and matrices of a file, before its rounding was averaged out
 
     @property
     def dimension(self) -> int:
@@ -156,20 +159,49 @@ def bilayer(t: float = 1.0, t_perp: float = 1.0) -> Lattice:
     return _planar(t, 0.0, 0.0, real("t_perp", t_perp) * np.array([[0.0, 1.0], [1.0, 0.0]]))
 
 
+def symmetrised(lattice: Lattice, tolerance: float) -> Lattice:
+    """The lattice averaged over every symmetry that changes no hopping by `tolerance` or more.
+
+    Its `note`, which a run's summary shows, says what was done.
+    """
+    if real("tolerance", tolerance) < 0:
+        raise InputError(f"tolerance is an energy, and cannot be negative; got {tolerance!r}.")
+    restored = restored_hoppings(lattice.vectors, lattice.matrices, tolerance)
+    if not restored.note:
+        return lattice
+    matrices = (restored.matrices + dagger(restored.matrices[::-1])) / 2  # the vectors are sorted, so −R is reversed
+    kept = matrices.any(axis=(1, 2)) | ~lattice.vectors.any(axis=1)
+    return replace(lattice, vectors=lattice.vectors[kept], matrices=matrices[kept], note=restored.note, as_read=None)
+
+
 def from_wannier90(
-    path: str | os.PathLike[str], *, units: ArrayLike | None = None, spinors: bool | None = None
+    path: str | os.PathLike[str],
+    *,
+    units: ArrayLike | None = None,
+    spinors: bool | None = None,
+    tolerance: float | None = None,
 ) -> Lattice:
     """The lattice of a Wannier90 `_hr.dat` file, in eV. With no hopping along the third axis it is 2D.
 
-    A file that seems to list both spins is refused, unless `spinors` says whether it does.
+    A file that seems to list both spins is refused, unless `spinors` says whether it does. H is `symmetrised`
+    within `tolerance`: by default five units of the last printed digit, and not at all with 0.
     """
+    from ..formats.digits import printed_decimals
     from ..formats.spinors import one_spin
     from ..formats.wannier90 import read_hoppings
 
     table = one_spin(read_hoppings(path), Path(path), spinors)
     if not any(vector[2] and matrix.any() for vector, matrix in table.items()):
         table = {vector[:2]: matrix for vector, matrix in table.items() if not vector[2]}
-    return from_hoppings(table, units=units, energy_unit="eV")
+    as_read = from_hoppings(table, units=units, energy_unit="eV")
+    if tolerance is not None:
+        return symmetrised(as_read, tolerance)
+    lattice = symmetrised(as_read, tolerance_for(printed_decimals(Path(path))))
+    return (
+        replace(lattice, as_read={"vectors": as_read.vectors, "matrices": as_read.matrices})
+        if lattice.note
+        else as_read
+    )
 
 
 def from_triqs(lattice: Any, *, energy_unit: str = "t") -> Lattice:

@@ -25,9 +25,9 @@ class Restored:
     note: str
 
 
-def tolerance_for(decimals: int) -> float:
+def tolerance_for(decimals: int | None) -> float:
     """Five in the last place of a file. One with fewer than six decimals was typed, and means what it says."""
-    return 5 * 10.0 ** -max(decimals, 6)
+    return 0.0 if decimals is None else 5 * 10.0 ** -max(decimals, 6)
 
 
 def restored_hoppings(

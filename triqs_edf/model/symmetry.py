@@ -11,11 +11,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import product
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..base.linalg import Array
-from .model import Model
+
+if TYPE_CHECKING:
+    from .model import Model
 
 TOLERANCE = 1e-10  # relative to the largest hopping, or interaction element
 SEARCH_STEPS = 2000  # for the orbital part of one operation

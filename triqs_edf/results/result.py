@@ -14,11 +14,20 @@ from ..errors import EdfWarning
 from ..model.model import Model
 from . import place
 from .exports import EXPORTS
+from .inputs import decisions
 from .step import Step
 
 
 def _as_triqs(name: str, meaning: str) -> property:
     return property(lambda result: result.to_triqs(name), doc=f"{meaning} It needs TRIQS.")
+
+
+def _values_of(option: str, decided: dict[str, dict[str, Any]]) -> str:
+    """The value of an option; with each role, if the plugins that have it differ."""
+    values = {role: str(options[option]) for role, options in decided.items() if option in options}
+    if len(set(values.values())) == 1:
+        return next(iter(values.values()))
+    return ", ".join(f"{value} ({role})" for role, value in values.items())
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -108,8 +117,11 @@ class Result:
         plugins = [self.input[role]["name"] for role in ("solver", "vertex", "extension") if role in self.input]
         stages = [step.stage for step in self.history]
         loops = ", ".join(f"{stages.count(stage)} {stage}" for stage in dict.fromkeys(stages))
+        decided = decisions(self.input)
         lines = {
             "method": " + ".join(plugins) + (", self-consistent" if self.input["settings"]["self_consistent"] else ""),
+            **{option: _values_of(option, decided) for options in decided.values() for option in options},
+            "symmetry": self.model.lattice.note,
             "state": f"T = {self.temperature:.6g}, {'x'.join(map(str, self.n_k))} k-points",
             "converged": "yes" if self.converged else f"NO (stage: {self.stage})",
             "alpha_s": "" if self.alpha_s is None else f"{self.alpha_s:.6f}",
@@ -119,7 +131,7 @@ class Result:
             "time": f"{sum(self.seconds.values()):.2f} s",
             "warnings": ", ".join(type(warning).__name__ for warning in self.warnings),
         }
-        return "\n".join(f"{key:<11}{text}" for key, text in lines.items() if text)
+        return "\n".join(f"{key:<10} {text}" for key, text in lines.items() if text)
 
     def __repr__(self) -> str:
         return f"<Result: converged={self.converged}, alpha_s={self.alpha_s}, mu={self.mu:.6g}>"

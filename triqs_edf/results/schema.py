@@ -91,6 +91,8 @@ HOPPINGS = Record(  # input/model/lattice
         "matrices": "matrices",
         "units": "units",
         "energy_unit": "energy_unit",
+        "note": "note",
+        "as_read": "as_read",
     }
 )
 SYMMETRY = Record(  # state/symmetry

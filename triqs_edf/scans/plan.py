@@ -13,7 +13,7 @@ import numpy as np
 
 from ..base.options import real
 from ..errors import InputError, unknown
-from ..loops.job import Job, inverse_temperature
+from ..loops.job import Job, describe_job, inverse_temperature
 from ..model.interactions import hubbard, kanamori
 from ..model.model import Model
 
@@ -53,7 +53,13 @@ class Plan:
             interaction = _like(model, with_j="J" in given)
         self._interaction = interaction
         self.names = _names(self.points)
+        self._followed: dict[str, Any] = {}
         self.jobs = [self._named_job(name, point) for name, point in zip(self.names, self.points, strict=True)]
+        self.follow(describe_job(self.jobs[0].decided(self.jobs)))
+
+    def follow(self, given: dict[str, Any]) -> None:
+        """Decide the options that were left to the plugins as in this input, at every point now and later."""
+        self._followed, self.jobs = given, [job.following(given) for job in self.jobs]
 
     def add(self, point: Point) -> None:
         """One more point at the end of a plan of one line."""
@@ -69,7 +75,8 @@ class Plan:
         interaction = self._interaction(**changed) if self._interaction else model.interaction
         filling = {name: values[name] for name in FILLINGS if name in values}
         model = Model(model.lattice, interaction, **filling or {"density": model.density, "mu": model.mu})
-        return Job.checked(model, inverse_temperature(model, *map(values.get, TEMPERATURES)), **self._method)
+        job = Job.checked(model, inverse_temperature(model, *map(values.get, TEMPERATURES)), **self._method)
+        return job.following(self._followed)
 
     def _named_job(self, name: str, point: Point) -> Job:
         try:
@@ -81,11 +88,12 @@ class Plan:
 def fingerprint(job: Job) -> str:
     """Eight characters that tell jobs apart. As in an archive, numerical settings such as the tolerance do not."""
     model, settings = job.model, job.settings
-    arrays: tuple[Any, ...] = (model.lattice.vectors, model.lattice.matrices, model.interaction.tensor, job.n_k)
+    table = model.lattice.as_read or {"vectors": model.lattice.vectors, "matrices": model.lattice.matrices}
+    arrays: tuple[Any, ...] = (table["vectors"], table["matrices"], model.interaction.tensor, job.n_k)
     numbers = np.concatenate([*map(np.ravel, arrays), [job.beta, model.density or 0, model.mu or 0]]) + 0j
     plugins = [
-        (plugin.label(), {key: value for key, value in plugin.options.items() if value != option[key].default})
-        for plugin, option in ((plugin, plugin.declared()) for plugin in job.plugins)
+        (plugin.label(), {key: value for key, value in given.items() if value != option[key].default})
+        for plugin, given, option in ((p, p.options | dict(p.left_open), p.declared()) for p in job.plugins)
     ]
     digest = hashlib.sha256((numbers.round(10) + 0j).astype("<c16").tobytes())
     digest.update(repr((plugins, settings.self_consistent, settings.hold_density)).encode())

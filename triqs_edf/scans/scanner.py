@@ -119,6 +119,7 @@ class Scanner:
         self.archive, earlier, self.csv = claimed
         if (archive := self.archive) is not None:
             if earlier is not None:
+                self.plan.follow(earlier.input)
                 stored = {row["group"]: row for row in earlier.rows} | archive.recorded()
                 for index, blank in enumerate(self.rows):
                     old = stored.get(blank["group"], {})

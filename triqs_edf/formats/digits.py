@@ -1,0 +1,24 @@
+"""How far the numbers of a text file have been rounded."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+
+from ..base.text import read_text
+
+_REAL = re.compile(r"(?<![\w.])(?=\.?\d)(\d*)(?:\.(\d*)(?:[de]([-+]?\d+))?|[de]([-+]?\d+))(?![\w.])", re.IGNORECASE)
+_REMARK = re.compile(r"[#!].*|^\s*[a-z].*", re.IGNORECASE | re.MULTILINE)
+
+
+def printed_decimals(path: Path) -> int | None:
+    """The decimal place to which a program rounded its numbers; None if they seem to be exact.
+
+    Numbers of unequal length were typed, or written in full. They count as rounded only if none passes six decimals.
+    """
+    text = _REMARK.sub("", read_text(path, "the file").partition("\n")[2])  # the first line is a comment
+    numbers = {number for number in _REAL.findall(text) if (number[0] + number[1]).strip("0")}
+    decimals = [len(fraction) - int(exponent or bare or 0) for _, fraction, exponent, bare in numbers]
+    if len({len(number[1]) for number in numbers}) == 1 and len(next(iter(numbers))[1]) >= 6:
+        return min(decimals)
+    return 6 if max(decimals, default=0) <= 6 else None
