@@ -174,12 +174,11 @@ def test_a_level_that_is_not_real_is_called_that(tmp_path):
     ("content", "kind"),
     [
         ("! SrVO3\nnum_bands = 3\nNum_Wann = 3\n", r"input file of Wannier90 \(\.win\)"),
-        ("written today\n3.8 0.0 0.0\n0.0 3.8 0.0\n0.0 0.0 3.8\n1\n1\n1\n\n0 0 0\n1 1 0.5 0.0\n", r"_tb\.dat"),
         ("2 1 1\n0.0 0.0 0.0\n-2.0 0.0\n0.5 0.0 0.0\n2.0 0.0\n", r"\.hk"),
         (b"\x89HDF\r\n\x1a\n" + bytes(100), "an HDF5 file"),
         (gzip.compress(CHAIN.encode()), "gzip"),
     ],
-    ids=["win", "tb", "hk", "hdf5", "gzip"],
+    ids=["win", "hk", "hdf5", "gzip"],
 )
 def test_another_kind_of_file_is_named_for_what_it_is(tmp_path, content, kind):
     with pytest.raises(InputError, match=r"is not an _hr\.dat file: it is .*" + kind):

@@ -15,6 +15,7 @@ from ..base.options import integer
 from ..errors import InputError
 from ..formats.reading import hdf, read_operator
 from ..model import interactions
+from ..model.lattices import cell_from
 from .document import Table
 
 _BUILT_IN: dict[str, Callable[..., lattices.Lattice]] = {
@@ -53,13 +54,20 @@ def lattice_from(table: Table) -> lattices.Lattice:
     table.expect(["n_k", *LATTICE_KEYS[kind]], f"[lattice] of kind {kind!r}")
     if kind in _BUILT_IN:
         return _BUILT_IN[kind](**table.only(LATTICE_KEYS[kind]))
-    units = numbers("units", table.values["units"], real=True) if "units" in table.values else None
+    units = units_from(table)
     if kind == "wannier90":
         spinors = table.flag("spinors") if "spinors" in table.values else None
         return lattices.from_wannier90(table.path("file"), units=units, spinors=spinors)
     unit = table.text("energy_unit", "t")
     unit = {"ev": "eV", "t": "t"}.get(unit.lower(), unit)
     return lattices.from_hoppings(_hoppings(table), units=units, energy_unit=unit)
+
+
+def units_from(table: Table) -> Array | None:
+    """The lattice vectors: rows of numbers, or the name of a file of Wannier90."""
+    if isinstance(table.values.get("units"), str):
+        return cell_from(table.path("units"))
+    return numbers("units", table.values["units"], real=True) if "units" in table.values else None
 
 
 def _hoppings(table: Table) -> dict[tuple[int, ...], Array]:

@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 
 from ..base.text import read_text
+from .foreign import is_tight_binding
 
 _REAL = re.compile(r"(?<![\w.])(?=\.?\d)(\d*)(?:\.(\d*)(?:[de]([-+]?\d+))?|[de]([-+]?\d+))(?![\w.])", re.IGNORECASE)
 _REMARK = re.compile(r"[#!].*|^\s*[a-z].*", re.IGNORECASE | re.MULTILINE)
@@ -16,6 +17,8 @@ def printed_decimals(path: Path) -> int | None:
 
     Numbers of unequal length were typed, or written in full. They count as rounded only if none passes six decimals.
     """
+    if is_tight_binding(path):  # it has more digits than an _hr.dat, and the same Wannier functions
+        return 6
     text = _REMARK.sub("", read_text(path, "the file").partition("\n")[2])  # the first line is a comment
     numbers = {number for number in _REAL.findall(text) if (number[0] + number[1]).strip("0")}
     decimals = [len(fraction) - int(exponent or bare or 0) for _, fraction, exponent, bare in numbers]

@@ -17,11 +17,9 @@ _SIGNATURES = {
     b"version https://git-lfs": "a pointer of Git LFS, which stands in for the real file",
 }
 _WIN = "the input file of Wannier90 (.win)"
-_TB = "a _tb.dat file of Wannier90"
-_HK = "a table of H(k), as w2dynamics reads it (.hk)"
+_HK = "a table of H(k), as w2dynamics reads it (.hk), which lattices.from_hk reads"
 _ENDINGS = {
     ".win": _WIN,
-    "_tb.dat": _TB,
     ".hk": _HK,
     ".wout": "the log of Wannier90 (.wout)",
     ".chk": "a checkpoint of Wannier90 (.chk)",
@@ -51,11 +49,16 @@ def by_appearance(path: Path) -> str | None:
     if re.search(r"^\s*(num_wann\b|begin\s+(unit_cell_cart|projections)\b)", text, re.IGNORECASE | re.MULTILINE):
         return _WIN
     rows = [_row_shape(line) for line in text.split("\n")[:20] if line.strip()]
-    if any(rows[first : first + 5] == ["fff", "fff", "fff", "i", "i"] for first in (0, 1)):
-        return _TB
     if len(rows) > 2 and re.fullmatch("i{2,}", rows[0]) and any(len(row) == 3 and "f" in row for row in rows[1:4]):
         return _HK
     return next((kind for ending, kind in _ENDINGS.items() if path.name.lower().endswith(ending)), None)
+
+
+def is_tight_binding(path: Path) -> bool:
+    """Whether this starts like a `_tb.dat`: a comment, three lattice vectors, and two counts."""
+    lines = read_text(path, "the Wannier90 file").translate({ord(","): " ", ord("−"): "-"}).split("\n", 40)[:40]
+    rows = "/".join(shape for line in lines if (shape := _row_shape(line)))
+    return bool(re.match(r"([^/]*/)?(w[^/]*/)*([fi]{3}/){3}i/i/", rows))
 
 
 def _row_shape(line: str) -> str:

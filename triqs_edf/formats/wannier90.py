@@ -1,4 +1,4 @@
-"""Read the Hamiltonian that Wannier90 writes with `write_hr = .true.`."""
+"""Read the Hamiltonian that Wannier90 writes with `write_hr` or `write_tb`."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ _COLUMNS = re.compile("(.{5})" * 5 + "(.{12})" * 2)  # Fortran's (5I5, 2F12.6)
 
 
 def read_hoppings(path: str | os.PathLike[str]) -> dict[Vector, np.ndarray]:
-    """The matrices H(R)[m, n] = <m, 0|H|n, R> of a `seed_hr.dat`, in its units (eV).
+    """The matrices H(R)[m, n] = <m, 0|H|n, R> of a `seed_hr.dat` or `seed_tb.dat`, in its units (eV).
 
     H(k) = Σ_R exp(i k·R) H(R) holds with no further factor: the degeneracy weights are divided out,
     and each element is shared among the vectors R + T of `seed_wsvec.dat` if that file lies beside it.
@@ -34,14 +34,15 @@ def read_hoppings(path: str | os.PathLike[str]) -> dict[Vector, np.ndarray]:
     if kind := foreign.by_signature(path):
         raise _foreign(path, kind)
     source = _Source(path)
+    in_blocks = foreign.is_tight_binding(path)
     try:
-        size, table = _read_elements(source)
+        size, table = _read_elements(source, in_blocks)
     except InputError:
-        if kind := foreign.by_appearance(path):
+        if not in_blocks and (kind := foreign.by_appearance(path)):
             raise _foreign(path, kind) from None
         raise
     _check_hermitian(table, source)
-    shifts = source.path.with_name(re.sub(r"_hr(?=\.\w+$|$)", "_wsvec", source.path.name))
+    shifts = source.path.with_name(re.sub(r"_(hr|tb)(?=\.\w+$|$)", "_wsvec", source.path.name))
     if shifts != source.path and shifts.exists():
         table = _apply_shifts(table, _Source(shifts))
     return _matrices(size, table)
@@ -120,9 +121,10 @@ def _read_weights(source: _Source, count: int) -> list[int]:
     return weights
 
 
-def _read_element(source: _Source, size: int, position: str) -> tuple[Element, complex]:
-    what = "the seven columns R1 R2 R3 m n Re(H) Im(H)"
-    words = source.row(position)
+def _read_element(source: _Source, size: int, position: str, block: list[str]) -> tuple[Element, complex]:
+    """`block` holds the words of R, where that stands above its elements and not in each row."""
+    what = "the four columns m n Re(H) Im(H)" if block else "the seven columns R1 R2 R3 m n Re(H) Im(H)"
+    words = block + source.row(position)
     if len(words) < 7:
         words = _parted(source.lines[source.line - 1], words)
     r1, r2, r3, m, n = source.integers(words[:-2], 5, what)
@@ -144,24 +146,35 @@ def _parted(line: str, words: list[str]) -> list[str]:
     return re.sub(r"(?<=\d)-(?=\d+\.)", " -", " ".join(words)).split()
 
 
-def _read_elements(source: _Source) -> tuple[int, Table]:
-    """The number of orbitals, and every element divided by the weight of its R."""
+def _read_elements(source: _Source, in_blocks: bool) -> tuple[int, Table]:
+    """The number of orbitals, and every element divided by the weight of its R.
+
+    A `_tb.dat` has them `in_blocks`, after its lattice vectors and before the position matrix, which is not read.
+    """
     what = "the number of Wannier functions"
-    size = source.count(what, source.first_row(1, what))
+    words = source.first_row(1, what)
+    while in_blocks and len(words) > 1:
+        words = source.row(what)
+    size = source.count(what, words)
     weights = _read_weights(source, source.count("the number of lattice vectors"))
     total = len(weights) * size**2
     announced = f"{total} matrix elements ({len(weights)} lattice vectors of {size}×{size})"
     order: dict[Vector, int] = {}
     table: Table = {}
+    block: list[str] = []
     for index in range(total):
-        element, value = _read_element(source, size, f"number {index + 1} of {announced}")
+        if in_blocks and index % size**2 == 0:
+            block = source.row(f"lattice vector {index // size**2 + 1} of {len(weights)}")
+            source.integers(block, 3, "a lattice vector R1 R2 R3")
+        element, value = _read_element(source, size, f"number {index + 1} of {announced}", block)
         if element in table:
             raise source.error(f"{_name(element)} was already given on line {table[element][1]}")
         position = order.setdefault(element[0], len(order))
         if position == len(weights):
             raise source.error(f"R = {element[0]} is one lattice vector too many for {announced}")
         table[element] = value / weights[position], source.line
-    source.end(announced)
+    if not in_blocks:
+        source.end(announced)
     return size, table
 
 

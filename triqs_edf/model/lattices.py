@@ -130,6 +130,28 @@ def _units(units: ArrayLike | None, dimension: int) -> Array:
     return array
 
 
+def cell_from(units: ArrayLike | str | os.PathLike[str] | None) -> Array | None:
+    """Lattice vectors as they are given, or those in the file of Wannier90 that is named."""
+    if isinstance(units, str | os.PathLike):
+        from ..formats.unit_cell import read_cell
+
+        return read_cell(Path(units).expanduser())
+    try:
+        return None if units is None else np.asarray(units, float)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"units must hold the lattice vectors as rows, or name a .win or .wout; got {units!r}."
+        ) from None
+
+
+def in_plane(cell: Array | None) -> Array | None:
+    """The first two of three lattice vectors, in their own plane."""
+    if cell is None or cell.shape != (3, 3) or not cell[:2, 2].any():
+        return cell
+    triangle = np.linalg.qr(cell[:2].T)[1]
+    return triangle.T * np.sign(np.diag(triangle))
+
+
 def _planar(t: float, tp: float, tpp: float, onsite: ArrayLike) -> Lattice:
     one = np.eye(len(np.atleast_2d(onsite)))
     hoppings: dict[tuple[int, ...], ArrayLike] = {(0, 0): onsite}
@@ -177,23 +199,28 @@ def symmetrised(lattice: Lattice, tolerance: float) -> Lattice:
 def from_wannier90(
     path: str | os.PathLike[str],
     *,
-    units: ArrayLike | None = None,
+    units: ArrayLike | str | os.PathLike[str] | None = None,
     spinors: bool | None = None,
     tolerance: float | None = None,
 ) -> Lattice:
-    """The lattice of a Wannier90 `_hr.dat` file, in eV. With no hopping along the third axis it is 2D.
+    """The lattice of a Wannier90 `_hr.dat` or `_tb.dat` file, in eV. With no hopping along the third axis it is 2D.
 
+    `units` holds the lattice vectors as rows, or names a `.win` or `.wout`. By default they are those of the
+    `_tb.dat`, or of such a file beside this one.
     A file that seems to list both spins is refused, unless `spinors` says whether it does. H is `symmetrised`
     within `tolerance`: by default five units of the last printed digit, and not at all with 0.
     """
     from ..formats.digits import printed_decimals
     from ..formats.spinors import one_spin
+    from ..formats.unit_cell import cell_beside
     from ..formats.wannier90 import read_hoppings
 
     table = one_spin(read_hoppings(path), Path(path), spinors)
+    cell = cell_beside(Path(path)) if units is None else cell_from(units)
     if not any(vector[2] and matrix.any() for vector, matrix in table.items()):
         table = {vector[:2]: matrix for vector, matrix in table.items() if not vector[2]}
-    as_read = from_hoppings(table, units=units, energy_unit="eV")
+        cell = in_plane(cell)
+    as_read = from_hoppings(table, units=cell, energy_unit="eV")
     if tolerance is not None:
         return symmetrised(as_read, tolerance)
     lattice = symmetrised(as_read, tolerance_for(printed_decimals(Path(path))))

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from contextlib import suppress
 
+import numpy as np
+
 from ..base.options import own_copy
 from ..contract.registry import is_installed, plugin_class
 from ..contract.roles import Plugin
@@ -40,6 +42,9 @@ def job_difference(stored: Tree, wanted: Tree) -> str | None:
     if not stored["model"].get("lattice", {}).get("note"):  # format version 1 did not symmetrise what it read
         wanted = _as_read(wanted)
     stored, wanted = _essence(stored), _essence(wanted)
+    units = stored["model"].get("lattice", {}).get("units")
+    if units is not None and np.array_equal(units, np.eye(len(units))) and "lattice" in wanted["model"]:
+        wanted["model"]["lattice"]["units"] = units  # none were known then; they change only the plots
     for role in set(ROLES) & set(stored) & set(wanted):
         old, new = stored[role], wanted[role]
         old.pop("decided", None)
