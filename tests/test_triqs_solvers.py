@@ -224,3 +224,25 @@ def test_one_script_runs_the_three_methods_on_two_ranks(mpirun, tmp_path, solver
     assert finished.returncode == 0, finished.stderr
     assert finished.stderr.count("converged  yes") == 1
     assert edf.load(tmp_path / f"{solver}_{vertex}.h5").alpha_s == pytest.approx(alpha_s, abs=error)
+
+
+@needs("triqs_cthyb")
+def test_g2_of_two_orbitals_is_the_exact_one_within_its_noise():
+    from exact_impurity import Anderson
+
+    levels = np.array([[-1.0, 0.5, 1.0, 0.3], [0.5, -0.3, -0.5, 0.9], [1.0, -0.5, 0.4, 0.0], [0.3, 0.9, 0.0, -0.7]])
+    problem = problem_of(BILAYER, beta=2.0)
+    coupling, poles = levels[:2, 2:], problem.basis.fermion.iw[:, None, None] - np.diag(levels)[2:]
+    problem = replace(problem, mu=0.0, h_loc=levels[:2, :2], hybridisation=coupling / poles @ coupling.T)
+    solver = cthyb(20_000, length_cycle=20, g2_n_bosonic=1, g2_n_fermionic=2)
+    free = edf.ImpuritySolution(problem, 0 * problem.sigma_constant, 0 * problem.sigma_dynamic)
+    found = solver.measure(free, {"g2"}).measured["g2"]["up_up"]
+    exact = Anderson(levels, problem.interaction.tensor, 2.0).g2(2, 0)["up_up"]
+    assert np.linalg.norm(found - exact) < 0.2 * np.linalg.norm(exact)
+
+
+@needs("triqs_cthyb")
+def test_g2_is_refused_at_once_where_cthyb_would_miss_elements():
+    model = edf.Model(edf.lattices.two_orbital(), edf.interactions.kanamori(4.0, 0.6), density=2.0)
+    with pytest.raises(InputError, match="only where Δ mixes all orbitals"):
+        edf.run(model, beta=2, n_k=4, solver="cthyb", vertex="measured", extension="ladder_df", progress=False)

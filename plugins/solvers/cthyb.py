@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from triqs_edf import DataWarning, ImpurityProblem, ImpuritySolution, InputError, Model, Option, TriqsSolver
-from triqs_edf.toolkit import Array
+from triqs_edf.toolkit import Array, components, dagger, two_particle_data
 from triqs_edf.toolkit.monte_carlo import (
     SPINS,
     Frame,
@@ -26,6 +26,7 @@ from triqs_edf.toolkit.monte_carlo import (
 )
 
 LOW_SIGN = 0.1
+WEAK_MIXING = 0.03  # of Δ's largest element: the noise of G2 grows as the inverse of the mixing
 UP, DOWN = SPINS
 TRIAL = {"n_cycles": 200, "length_cycle": 10, "n_warmup_cycles": 0, "max_time": -1}
 SMALLEST_G2 = {"measure_G2_iw_ph": True, "measure_G2_n_bosonic": 1, "measure_G2_n_fermionic": 1}
@@ -59,6 +60,7 @@ class Cthyb(TriqsSolver):
     def prepare(self, problem: ImpurityProblem, wanted: Set[str]) -> None:
         """A trial of a few cycles. Only a run shows whether cthyb sees all ranks, and whether it can measure G2."""
         if "g2" in wanted:
+            self._require_mixing(problem)
             if self.run(problem, **TRIAL, **SMALLEST_G2).solver.G2_iw_ph is None:
                 raise InputError("This build of cthyb cannot measure two-particle functions: it needs -DMeasureG2=ON.")
         elif problem.team.size > 1:
@@ -137,7 +139,6 @@ class Cthyb(TriqsSolver):
 
     def _two_particle(self, problem: ImpurityProblem) -> dict[str, Array]:
         """G2_iw_ph, with the G of the same run, so that their noise cancels in the connected part."""
-        self._require_one_orbital(len(problem.h_loc))
         solver = self.run(
             problem,
             measure_G2_iw_ph=True,
@@ -145,13 +146,14 @@ class Cthyb(TriqsSolver):
             measure_G2_n_fermionic=self.g2_n_fermionic,
             random_seed=self._seed(problem, 2),
         ).solver
-        g2 = {pair: solver.G2_iw_ph[pair].data[..., 0, 0, 0, 0] for pair in solver.G2_iw_ph.indices}
-        g = samples_of(solver.G_iw_raw, "G_iw", beta=problem.basis.beta).values[:, 0, 0]
-        return {
+        g2 = {pair: solver.G2_iw_ph[pair].data for pair in solver.G2_iw_ph.indices}
+        g = samples_of(solver.G_iw_raw, "G_iw", beta=problem.basis.beta).values
+        data = {
             "up_up": (g2[UP, UP] + g2[DOWN, DOWN]) / 2,
             "up_down": (g2[UP, DOWN] + g2[DOWN, UP]) / 2,
-            "g": np.concatenate([g[::-1].conj(), g]),
+            "g": np.concatenate([dagger(g[::-1]), g]),
         }
+        return two_particle_data(data, problem.basis.beta, len(problem.h_loc))
 
     def is_complex_build(self) -> bool:
         """Whether the installed cthyb takes a complex hybridisation function. Only an instance can tell."""
@@ -163,7 +165,17 @@ class Cthyb(TriqsSolver):
 
     def _require_one_orbital(self, n_orbitals: int) -> None:
         if n_orbitals > 1:
-            raise InputError(f"The {self.label()} measures χ and two-particle functions for one orbital only.")
+            raise InputError(f"The {self.label()} measures χ for one orbital only.")
+
+    def _require_mixing(self, problem: ImpurityProblem) -> None:
+        """cthyb measures G2 by removing hybridisation lines, so it misses the elements that no such lines reach."""
+        frame = Frame.of(problem, self.rotate)
+        strength = np.abs(frame.into(problem.hybridisation)).max(axis=0)
+        if len(frame.blocks) > 1 or components(strength > WEAK_MIXING * strength.max()).any():
+            raise InputError(
+                f"The {self.label()} measures all of G2 only where Δ mixes all orbitals, and here it does not. "
+                "Use vertex='projected', which needs no measurement, or set rotate=False if Δ does mix them as given."
+            )
 
     def _require_bath(self, problem: ImpurityProblem, frame: Frame) -> None:
         strength = np.abs(np.einsum("naa->na", frame.into(problem.hybridisation))).max(axis=0)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import replace
 from itertools import product
+from math import prod
 
 import numpy as np
 from scipy.sparse import csr_matrix
@@ -55,14 +56,14 @@ def _adding(targets: Array, count: int) -> csr_matrix:
 
 def _by_element(x_tr: Array) -> Array:
     """[τ, R, ...] as contiguous rows [element, (τ, R)], which are quick to pick."""
-    return np.ascontiguousarray(x_tr.reshape(len(x_tr) * x_tr.shape[1], -1).T)
+    return np.ascontiguousarray(x_tr.reshape(len(x_tr) * x_tr.shape[1], prod(x_tr.shape[2:])).T)
 
 
 def _summed(adding: csr_matrix, rows: Array, count: int) -> Array:
     """`adding` @ `rows`, turned back into [τ, R, element] with `count` times."""
     if adding.shape != (1, 1):
         rows = (adding @ rows.view(float)).view(rows.dtype)
-    return np.ascontiguousarray(rows.T).reshape(count, -1, len(rows))
+    return np.ascontiguousarray(rows.T).reshape(count, rows.shape[1] // count, len(rows))
 
 
 class Pairs:
@@ -134,7 +135,7 @@ class Pairs:
 
     @property
     def _time_shape(self) -> tuple[int, int]:
-        return self.grid.spread.n_times, len(self.mesh.r.points)
+        return self.grid.spread.n_times, self._lines.n_cells
 
     def bubble(self, first_tr: Array, second_tr: Array) -> Array:
         """χ0_ab,cd(q) = −Σ_k A_ac(k) B_db(k+q), which is A_ac(β − τ, −R) B_db(τ, R), between the form factors."""
