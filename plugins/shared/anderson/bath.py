@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.optimize import leastsq
 
-from triqs_edf.toolkit import Array
+from triqs_edf.toolkit import Array, Team
 
 from .frames import ROUNDING, asymmetry, groups_in, separating_frame
 
@@ -48,6 +48,9 @@ class _Target:
     def error(self, bath: Bath) -> float:
         return self.norm(bath.delta(self.omega) - self.delta) / self.size
 
+    def is_close(self, other: _Target, tolerance: float) -> bool:
+        return self.delta.shape == other.delta.shape and self.norm(self.delta - other.delta) <= tolerance
+
     @property
     def is_real(self) -> bool:
         return self.norm(self.delta - self.delta.transpose(0, 2, 1)) < ROUNDING * self.size
@@ -71,6 +74,7 @@ def fit_bath(
     sites_per_orbital: int,
     previous: Bath | None = None,
     frame: Array | None = None,
+    team: Team | None = None,
 ) -> tuple[Bath, float]:
     """The bath closest to Δ[n, a, b], and its error ‖Δ_bath − Δ‖ / ‖Δ‖.
 
@@ -79,24 +83,23 @@ def fit_bath(
     and those with the same Δ get the same bath.
     `frame` holds such orbitals as columns, if the caller has a preference: for Δ ∝ 1 any would do.
     The fit continues from `previous` unless a fresh one is clearly better, so that a DMFT loop does
-    not jump between two minima. Sites that Δ has no use for are left out.
+    not jump between two minima. Sites that Δ has no use for are left out. The ranks of `team` share the fits.
     """
     target = _target(beta, np.asarray(n), np.asarray(delta, complex))
     weighted = target.weight[:, None, None] * target.delta
-    frame = separating_frame(weighted) if frame is None else frame
+    team = team or Team.alone()
+    frame = team.on_root(lambda: separating_frame(weighted)) if frame is None else frame
     groups, tolerance = groups_in(frame, weighted), asymmetry(len(frame)) * target.size
-    fits: list[tuple[Array, Bath]] = []
-    energies, couplings = [], []
-    for orbitals in (frame[:, groups == name] for name in np.unique(groups)):
-        own = _Target(target.omega, orbitals.conj().T @ target.delta @ orbitals, target.weight)
-        equal = (
-            fit for delta, fit in fits if delta.shape == own.delta.shape and own.norm(delta - own.delta) < tolerance
-        )
-        part = next(equal, None) or _best_fit(own, sites_per_orbital * orbitals.shape[1], _sites_of(orbitals, previous))
-        fits.append((own.delta, part))
-        energies.append(part.energies)
-        couplings.append(orbitals @ part.couplings)
-    bath = Bath(np.concatenate(energies), np.hstack(couplings))
+    sets = [frame[:, groups == name] for name in np.unique(groups)]
+    parts = [_Target(target.omega, orbitals.conj().T @ target.delta @ orbitals, target.weight) for orbitals in sets]
+    first_equal = [next(i for i, other in enumerate(parts) if part.is_close(other, tolerance)) for part in parts]
+    own = {
+        i: _best_fit(parts[i], sites_per_orbital * sets[i].shape[1], _sites_of(sets[i], previous))
+        for i in sorted(set(first_equal))[team.rank :: team.size]
+    }
+    fits = {i: fit for share in team.collect(own) for i, fit in share.items()}
+    couplings = [orbitals @ fits[i].couplings for orbitals, i in zip(sets, first_equal, strict=True)]
+    bath = Bath(np.concatenate([fits[i].energies for i in first_equal]), np.hstack(couplings))
     return bath, target.error(bath)
 
 

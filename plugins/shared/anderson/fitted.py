@@ -17,13 +17,13 @@ from .precision import Precision
 
 def fitted_bath(problem: ImpurityProblem, sites_per_orbital: int, previous: Bath | None = None) -> tuple[Bath, float]:
     """The bath closest to the problem's Δ, the same on every rank, and the relative error of the fit."""
-    n, delta, frame = _to_fit(problem)
-    return problem.team.on_root(lambda: fit_bath(problem.basis.beta, n, delta, sites_per_orbital, previous, frame))
+    n, delta, frame = problem.team.on_root(lambda: _to_fit(problem))
+    return fit_bath(problem.basis.beta, n, delta, sites_per_orbital, previous, frame, problem.team)
 
 
 def orbitals_mix(problem: ImpurityProblem) -> bool:
     """Whether single electrons move between the orbitals in every basis, which makes the blocks of H larger."""
-    return _to_fit(problem)[2] is None
+    return problem.team.on_root(lambda: _to_fit(problem)[2] is None)
 
 
 def stored_bath(state: dict[str, Any]) -> Bath | None:

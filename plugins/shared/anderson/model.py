@@ -18,8 +18,7 @@ from . import frames
 from .bath import Bath
 from .complete import CompleteEngine
 from .precision import Precision
-
-MOST_SITES_IN_FULL = 7  # orbitals and bath together; each one more costs some thirty times as much
+from .size import MOST_SITES_IN_FULL
 
 
 class Engine(Protocol):

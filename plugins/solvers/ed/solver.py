@@ -4,20 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Set
 from dataclasses import replace
-from math import comb
 from typing import Any
 
 import numpy as np
 
-from triqs_edf import DataWarning, ImpurityProblem, ImpuritySolution, InputError, Model, Option, SolverPlugin
+from triqs_edf import DataWarning, ImpurityProblem, ImpuritySolution, Model, Option, SolverPlugin
 from triqs_edf.toolkit import Sizes, frequency_weights
 
 from ...shared.anderson import Bath, Precision, finite_model, fitted_bath, stored_bath
 from ...shared.anderson.fitted import orbitals_mix
-from ...shared.anderson.model import MOST_SITES_IN_FULL
+from ...shared.anderson.size import least_memory, most_bath_sites, require_size
 
-_MOST_ORBITALS = 3
-_MOST_SITES = 12  # orbitals and bath together
 _NEGLECTED = {10: 1e-5, 11: 1e-4, 12: 1e-3}  # by default, for these numbers of sites
 _ROUGHEST = 1e-3  # the error of a loop's first iteration
 _AHEAD = 1e-3  # that of a later one, over the residual before it
@@ -49,11 +46,7 @@ class ExactDiagonalisation(SolverPlugin):
         self._check_size(model.n_orbitals)
 
     def memory(self, sizes: Sizes) -> float:
-        """From measured peaks. A large bath's thermal states come on top, and are checked once counted."""
-        sites = sizes.orbitals * (1 + self._sites_per_orbital(sizes.orbitals))
-        if sites <= MOST_SITES_IN_FULL:
-            return 7.5 * comb(2 * sites + 1, sites) ** 2 / sizes.ranks  # only the root diagonalises
-        return 2e8 + 60 * 4**sites
+        return least_memory(sizes.orbitals, self._sites_per_orbital(sizes.orbitals), sizes.ranks)
 
     def solve(self, problem: ImpurityProblem) -> ImpuritySolution:
         return self._solution(problem, *self._bath(problem), rough=0.0)
@@ -113,21 +106,12 @@ class ExactDiagonalisation(SolverPlugin):
         return self.bath_sites or (5 if n_orbitals == 1 else 3 if n_orbitals == 2 and not mixed else 2)
 
     def _check_size(self, n_orbitals: int) -> None:
-        if n_orbitals > _MOST_ORBITALS:
-            raise InputError(
-                f"The {self.label()} treats up to three orbitals, and this impurity has {n_orbitals}. "
-                "Use 'cthyb' or 'ipt_parquet'."
-            )
-        if self._sites_per_orbital(n_orbitals) > (most := _MOST_SITES // n_orbitals - 1):
-            raise InputError(
-                f"Option 'bath_sites' of {self.label()} must be at most {most} for {n_orbitals} orbital(s); "
-                f"got {self.bath_sites}. It counts the sites per orbital."
-            )
+        require_size(n_orbitals, self._sites_per_orbital(n_orbitals), self.label(), "'cthyb' or 'ipt_parquet'")
 
     def _poor_fit(self, error: float, n_sites: int, n_orbitals: int) -> tuple[DataWarning, ...]:
         if error <= self.max_fit_error:
             return ()
-        most = _MOST_SITES // n_orbitals - 1
+        most = most_bath_sites(n_orbitals)
         remedy = f"bath_sites (up to {most}) or " if n_sites < most * n_orbitals else ""
         message = (
             f"The bath fit of the {self.label()} is poor: {n_sites} sites miss Δ by {error:.1%}, and Σ may "

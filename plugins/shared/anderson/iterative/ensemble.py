@@ -150,7 +150,11 @@ class Ensemble:
 
 
 def _depth(lost: Array, allowed: float, last: float | None) -> float:
-    """The last depth while it serves, so that a loop does not alternate between two; else one with some room."""
+    """The last depth while it serves, so that a loop does not alternate between two; else one with some room.
+
+    It holds every level that would be too heavy alone, since the survey may not tell that from a lower one.
+    """
+    lost = np.maximum(lost, np.exp(1 - _DEPTHS))
     if last is not None and allowed / 4 < np.interp(last, _DEPTHS, lost) <= allowed:
         return last
     return float(_DEPTHS[np.count_nonzero(lost[:-1] > 0.6 * allowed)])

@@ -1,0 +1,38 @@
+"""Which Anderson models can be solved, and what they need."""
+
+from __future__ import annotations
+
+from math import comb
+
+from triqs_edf import InputError
+
+MOST_ORBITALS = 3
+MOST_SITES = 12  # orbitals and bath together
+MOST_SITES_IN_FULL = 7  # each one more makes a full diagonalisation some thirty times dearer
+
+
+def most_bath_sites(n_orbitals: int) -> int:
+    """For each orbital."""
+    return MOST_SITES // n_orbitals - 1
+
+
+def require_size(n_orbitals: int, bath_sites: int, label: str, instead: str) -> None:
+    """Refuse a model that is too large, for the plugin with this label and an option `bath_sites`."""
+    if n_orbitals > MOST_ORBITALS:
+        raise InputError(
+            f"The {label} treats up to three orbitals, and this impurity has {n_orbitals}. "
+            f"Split it with Model(impurities=...), or use {instead}."
+        )
+    if bath_sites > most_bath_sites(n_orbitals):
+        raise InputError(
+            f"Option 'bath_sites' of {label} must be at most {most_bath_sites(n_orbitals)} for {n_orbitals} "
+            f"orbital(s); got {bath_sites}. It counts the sites per orbital."
+        )
+
+
+def least_memory(n_orbitals: int, bath_sites: int, ranks: int) -> float:
+    """Bytes on each rank, from measured peaks. Thermal states come on top, and are checked once they are counted."""
+    sites = n_orbitals * (1 + bath_sites)
+    if sites <= MOST_SITES_IN_FULL:
+        return 7.5 * comb(2 * sites + 1, sites) ** 2 / ranks  # only the root diagonalises
+    return 2e8 + 60 * 4**sites
