@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from ..results.result import Result
 
 LINE_STYLES = ("-", "--", ":", "-.")
+_NO_WIDTH = "\u200b"
 
 
 def new_axes() -> Axes:
@@ -40,8 +41,23 @@ def figure_of(ax: Axes) -> Figure:
     return cast(Figure, ax.figure.figure)
 
 
+def literal(text: object) -> str:
+    """A user's text, in which matplotlib must not take $ for the start of a formula."""
+    return str(text).replace("$", r"\$")
+
+
+def legend_entry(text: object) -> str:
+    """A user's text as the label of a curve. A legend leaves out those that start with _."""
+    return _NO_WIDTH * str(text).startswith("_") + literal(text)
+
+
+def legend(ax: Axes) -> None:
+    for text in ax.legend(frameon=False, fontsize="small").get_texts():
+        text.set_text(text.get_text().removeprefix(_NO_WIDTH))
+
+
 def unit(result: Result) -> str:
-    return result.model.lattice.energy_unit
+    return literal(result.model.lattice.energy_unit)
 
 
 def temperature_unit(result: Result) -> str:
@@ -62,7 +78,7 @@ def colour_map(ax: Axes, x: Array, y: Array, values: Array, label: str, **style:
 
 def path_axes(ax: Axes, path: KPath, symbol: str) -> None:
     """The horizontal axis of a plot along a path."""
-    ax.set_xticks(path.ticks, path.labels)
+    ax.set_xticks(path.ticks, [literal(label) for label in path.labels])
     ax.set(xlim=path.ticks[[0, -1]], xlabel=f"${symbol}$")
     if ax.lines and not ax.collections:
         ax.grid(axis="x", color="0.9")

@@ -17,7 +17,7 @@ from ..base.options import integer
 from ..contract.lattice_result import peak
 from ..errors import InputError, unknown
 from ..model import zone
-from .canvas import LINE_STYLES, axes_for, colour_map, distinct, figure_of, unit
+from .canvas import LINE_STYLES, axes_for, colour_map, distinct, figure_of, legend, legend_entry, unit
 from .zone import Plane, zone_map
 
 if TYPE_CHECKING:
@@ -76,11 +76,11 @@ def self_energy(
     omega = result.lattice.basis.fermion.frequency(n).imag
     for colour, (name, sigma) in enumerate(curves.items()):
         for number, ((a, words), style) in enumerate(zip(orbitals.items(), cycle(LINE_STYLES))):
-            label = f"{name}, {words}" if name == "impurity" and words else None if number else name
+            label = f"{name}, {words}" if name == "impurity" and words else None if number else legend_entry(name)
             ax.plot(omega, sigma[:, a, a].imag, "o" + style, color=f"C{colour}", markersize=4, label=label)
     ax.set(xlim=(0, None), xlabel=rf"$\omega_n$ ({unit(result)})")
     ax.set_ylabel(rf"Im $\Sigma(k, i\omega_n)$ ({unit(result)})")
-    ax.legend(frameon=False, fontsize="small")
+    legend(ax)
     return figure_of(ax)
 
 

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.mathtext import MathTextParser
 
 from ..errors import InputError
-from .canvas import axes_for, figure_of, new_axes, temperature, temperature_unit, unit
+from .canvas import axes_for, figure_of, legend, legend_entry, new_axes, temperature, temperature_unit, unit
 
 if TYPE_CHECKING:
     from ..results.result import Result
@@ -41,6 +42,8 @@ def alpha_s(scan: Any, *, ax: Axes | None = None, **style: Any) -> Figure:
     points = sorted(zip(x, results, strict=True), key=lambda point: point[0])
     good, bad = ([(at, r.alpha_s) for at, r in points if r.converged == wanted] for wanted in (True, False))
     ax = new_axes() if ax is None else ax
+    if "label" in style:
+        style["label"] = _formula_or_text(str(style["label"]))
     if good:
         ax.plot(*zip(*good, strict=True), **{"marker": "o", "markersize": 4, **style})
     if bad:
@@ -48,8 +51,17 @@ def alpha_s(scan: Any, *, ax: Axes | None = None, **style: Any) -> Figure:
     ax.axhline(1, color="0.8", linewidth=0.8, zorder=0)
     ax.set(xlabel=label, ylabel=r"$\alpha_s$")
     if bad or "label" in style:
-        ax.legend(frameon=False, fontsize="small")
+        legend(ax)
     return figure_of(ax)
+
+
+def _formula_or_text(label: str) -> str:
+    """matplotlib's own keyword keeps its formulas, such as "$U = 4$". What it would hide or fail on stays text."""
+    try:
+        MathTextParser("path").parse(label)
+    except ValueError:
+        return legend_entry(label)
+    return legend_entry(label) if label.startswith("_") else label
 
 
 def _varied(results: list[Result]) -> tuple[str, list[float]]:

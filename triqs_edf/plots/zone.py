@@ -15,7 +15,7 @@ from ..base.linalg import Array
 from ..base.options import real
 from ..model import zone
 from ..model.lattices import Lattice
-from .canvas import colour_map
+from .canvas import colour_map, literal
 
 _PIXELS = 161
 _MARGIN = 1.2  # around an oblique zone
@@ -173,5 +173,7 @@ def _oblique_axes(ax: Axes, plane: Plane, symbol: str, lattice: Lattice) -> None
         inside = np.abs(place).max() < _MARGIN * np.abs(corners).max()
         if inside and np.allclose(plane.origin + place @ plane.axes, points[name], atol=1e-3):
             ax.plot(*place, ".", color="w", markersize=3, path_effects=rim)
-            ax.annotate(name, place, (2, 2), textcoords="offset points", color="w", size="small", path_effects=rim)
+            ax.annotate(
+                literal(name), place, (2, 2), textcoords="offset points", color="w", size="small", path_effects=rim
+            )
     ax.set(xlabel=f"${symbol}_x$", ylabel=f"${symbol}_y$")
