@@ -9,5 +9,5 @@ setup(
         *(f"triqs_edf_plugins.{name}" for name in find_packages("plugins")),
     ],
     package_dir={"triqs_edf": "triqs_edf", "triqs_edf_plugins": "plugins"},
-    package_data={"triqs_edf": ["py.typed"]},
+    package_data={"triqs_edf": ["py.typed"], "triqs_edf.command": ["templates/*"]},
 )

@@ -78,6 +78,9 @@ def test_an_installed_copy_runs_the_main_job(tmp_path, packaged):
     for ours, theirs in (("triqs_edf", "triqs_edf"), ("plugins", "triqs_edf_plugins")):
         assert all((site / theirs / file.relative_to(ROOT / ours)).exists() for file in (ROOT / ours).rglob("*.py"))
 
+    templates = Path("triqs_edf/command/templates")
+    assert {file.name for file in (site / templates).iterdir()} == {file.name for file in (ROOT / templates).iterdir()}
+
     write(tmp_path, MAIN_JOB)
     libraries = [path for path in sys.path if Path(path).name in ("site-packages", "dist-packages")]
     output = succeed(python("-S", "-c", ELSEWHERE, cwd=tmp_path, env=with_path(site, *libraries)))

@@ -14,6 +14,7 @@ from .. import __version__
 from ..errors import EdfError, InputError
 
 CONVERGED, BAD_INPUT, NOT_CONVERGED = 0, 2, 3
+TEMPLATES = ("model", "material", "scan", "self_energy")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -21,7 +22,8 @@ class _Parser(argparse.ArgumentParser):
         self.exit(BAD_INPUT, f"triqs-edf: error: {message}. See `{self.prog} --help`.\n")
 
 
-def _parser() -> argparse.ArgumentParser:
+def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]]:
+    """The parser of the whole line, and that of each command."""
     parser = _Parser(
         prog="triqs-edf",
         description="Nonlocal correlations on top of DMFT.",
@@ -32,6 +34,11 @@ def _parser() -> argparse.ArgumentParser:
 
     def command(name: str, meaning: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=meaning, description=f"{meaning[0].upper()}{meaning[1:]}.")
+
+    init = command("init", "write a commented job file to start from")
+    init.add_argument("kind", nargs="?", default="model", type=_spelt, choices=TEMPLATES, help="by default model")
+    init.add_argument("file", nargs="?", help="the file to write; by default named after the kind")
+    init.add_argument("--overwrite", action="store_true", help="replace files that exist")
 
     run = command("run", "run a job file, or resume it")
     run.add_argument("job", help="the job, a TOML file")
@@ -59,12 +66,26 @@ def _parser() -> argparse.ArgumentParser:
     )
     plot.add_argument("--output", "-o", metavar="FOLDER", help="where they go; by default beside the archive")
     plot.add_argument("--format", default="png", choices=("png", "pdf", "svg"), help="by default png")
-    return parser
+    return parser, commands.choices
+
+
+def _spelt(name: str) -> str:
+    return name.lower().replace("-", "_")
+
+
+def _parse(arguments: list[str]) -> argparse.Namespace:
+    """Flags may stand anywhere: before the command, and between its other arguments."""
+    parser, commands = _parsers()
+    name = next((word for word in arguments if word in commands), None)
+    if name is None or "--version" in arguments:
+        return parser.parse_args(["--version"] if name else arguments)
+    arguments.remove(name)
+    return commands[name].parse_intermixed_args(arguments, argparse.Namespace(command=name))
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Carry out a command line, and return its exit status. Under MPI, only the first rank prints."""
-    parsed, speaks = _parser().parse_args(arguments), True
+    parsed, speaks = _parse(list(sys.argv[1:] if arguments is None else arguments)), True
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a terminal without Greek letters must not end a run
             stream.reconfigure(errors="backslashreplace")
