@@ -175,7 +175,7 @@ def test_under_mpirun_everything_appears_once(mpirun, tmp_path, expected):
 
 GATED = '''
 import pathlib, time
-from triqs_edf_plugins.ipt import IptParquet
+from triqs_edf_plugins.solvers.ipt import IptParquet
 
 class Gated(IptParquet):
     """Waits at a known place until the test has sent its signal."""
