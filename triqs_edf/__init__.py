@@ -30,6 +30,7 @@ if TYPE_CHECKING:
         FiniteSizeWarning,
         InputError,
         MissingDependencyError,
+        ModelWarning,
         OrderingWarning,
         PhysicsError,
         Stopped,
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
     from .formats.reading import read_gf, read_operator
     from .loops.driver import run
     from .loops.external import extend
+    from .model.impurities import Impurity
     from .model.model import Model
     from .results.result import Result
     from .results.store import Archive, load
@@ -49,11 +51,12 @@ _NAMES = {
     "results.store": "Archive load",
     "loops.driver": "run",
     "errors": "ArchiveError BasisWarning CausalityWarning ContinuationWarning ConvergenceWarning DataWarning "
-    "DensityWarning EdfError EdfWarning FiniteSizeWarning InputError MissingDependencyError OrderingWarning "
-    "PhysicsError Stopped",
+    "DensityWarning EdfError EdfWarning FiniteSizeWarning InputError MissingDependencyError ModelWarning "
+    "OrderingWarning PhysicsError Stopped",
     "loops.external": "extend",
     "contract.impurity": "ImpurityProblem ImpuritySolution",
     "model.model": "Model",
+    "model.impurities": "Impurity",
     "contract.nonlocal_problem": "LatticeProblem LatticeSolution",
     "base.options": "Option",
     "formats.reading": "read_gf read_operator",

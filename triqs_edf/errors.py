@@ -65,6 +65,10 @@ class DataWarning(EdfWarning):
     """Measured or fitted data is too poor for the result to be trusted."""
 
 
+class ModelWarning(EdfWarning):
+    """The model is probably not the one that was meant."""
+
+
 class ContinuationWarning(EdfWarning):
     """A real-frequency spectrum breaks its sum rule or is negative."""
 

@@ -31,45 +31,42 @@ def occupations(result: Result) -> Array:
 
 
 def quasiparticle_weights(result: Result, k: KPath | ArrayLike | None = None) -> Array:
-    """The diagonal of Z = (1 − Im Σ(iω_0) / ω_0)⁻¹: [a] for the impurity, or [k, a] at these k.
+    """The diagonal of Z = (1 − Im Σ(iω_0) / ω_0)⁻¹: [a] from the local Σ, or [k, a] at these k, over the cell.
 
     This is the usual estimate from the lowest frequency. It is the residue of a pole only in a Fermi liquid.
     """
-    sigma = (result.impurity.sigma([0]) if k is None else sigma_at(result, k, [0]))[0]
+    sigma = (result.lattice.lifted(result.impurity.sigma([0])) if k is None else sigma_at(result, k, [0]))[0]
     slope = (sigma - dagger(sigma)) / (2j * np.pi * result.temperature)
     return np.einsum("...aa->...a", inv(np.eye(result.model.n_orbitals) - slope)).real
 
 
 def energy(result: Result) -> Energy:
-    """E = 2 Σ_k Tr H(k) G(k) + Σ_k Tr Σ(k) G(k), by Galitskii and Migdal's formula."""
-    band, interaction = (float(trace(x).real) for x in _contractions(result))
-    return Energy(2 * band + interaction, 2 * band, interaction)
+    """E = 2 Σ_k Tr H(k) G(k) + Σ_k Tr Σ(k) G(k), by Galitskii and Migdal's formula.
+
+    No energy is taken off for a double counting.
+    """
+    kinetic, interaction = result.lattice.band_energy(), float(trace(_sigma_green(result)).real)
+    return Energy(kinetic + interaction, kinetic, interaction)
 
 
 def double_occupancy(result: Result) -> Array:
-    """⟨n↑ n↓⟩ of each orbital, Σ_k [Σ(k) G(k)]_aa / U_a. It needs a Hubbard interaction."""
+    """⟨n↑ n↓⟩ of each orbital of the impurities, Σ_k [Σ(k) G(k)]_aa / U_a. It needs a Hubbard interaction."""
     tensor = result.model.interaction.tensor
     if not tensor.any():
-        return (occupations(result) / 2) ** 2
+        return result.lattice.correlated.density_matrix.diagonal().real ** 2
     u = np.einsum("aaaa->a", tensor).real
     if not u.all() or np.count_nonzero(tensor) > len(u):
         raise InputError(
-            "Σ and G fix the double occupancy only for a Hubbard interaction with a U on every orbital. "
+            "Σ and G fix the double occupancy only for a Hubbard interaction with a U on every impurity orbital. "
             "For this interaction, use energy(result).interaction."
         )
-    return _contractions(result)[1].diagonal().real / u
+    return _sigma_green(result).diagonal().real / u
 
 
-def _contractions(result: Result) -> tuple[Array, Array]:
-    """(T/N) Σ e^{iω0⁺} H G and (T/N) Σ e^{iω0⁺} Σ G over frequency and k, as [a, b]."""
-    lattice, fermion, size = result.lattice, result.lattice.basis.fermion, result.model.n_orbitals
-    h_k = lattice.mesh.unfolded(lattice.mesh.hamiltonian(result.model.lattice)[None]).reshape(-1, size, size)
-    sums = []
-    for n in fermion.index:  # one frequency at a time: all at once would not fit for a large mesh
-        green, sigma = (f([n]).reshape(h_k.shape) for f in (lattice.green, lattice.sigma))
-        sums.append([np.tensordot(x, green, ((0, 2), (0, 1))) / len(h_k) for x in (h_k, sigma)])
-    band, interaction = fermion.total(np.array(sums))
-    return band, interaction - _static_shift(result) @ lattice.density_matrix
+def _sigma_green(result: Result) -> Array:
+    """(T/N) Σ e^{iω0⁺} Σ G over frequency and k, as a matrix over the orbitals of the impurities."""
+    lattice = result.lattice.correlated
+    return lattice.sigma_green() - _static_shift(result) @ lattice.density_matrix
 
 
 def _static_shift(result: Result) -> Array:

@@ -106,11 +106,12 @@ def _continued_green(
         green = _diagonal(local.green(n) if impurity else result.lattice.local_green(n))
         return continuation(np.abs(green).max(axis=1), _LEAST_NOISE_OF_G).scalars(green)  # δG / G = G δΣ
     momenta = as_momenta(k, result.model.lattice.dimension)
-    dynamic = (local.sigma(n)[:, None] if impurity else sigma_at(result, momenta, n)) - local.sigma_constant
+    constant = result.lattice.lifted(local.sigma_constant)
+    dynamic = (result.lattice.lifted(local.sigma(n))[:, None] if impurity else sigma_at(result, momenta, n)) - constant
     size = np.abs(dynamic[0]).max()
     dynamic *= size > 1e-12 * basis.cutoff  # at U = 0 only rounding errors are left
     sigma = continuation(1 / max(size, local.noise, 1e-300), _LEAST_NOISE_OF_SIGMA).matrices(dynamic)
-    return lambda z: _diagonal(dyson(result, z, momenta, local.sigma_constant + sigma(z)))
+    return lambda z: _diagonal(dyson(result, z, momenta, constant + sigma(z)))
 
 
 def _diagonal(matrices: Array) -> Array:

@@ -40,6 +40,7 @@ class ImpurityProblem:
     team: Team = field(default_factory=Team.alone)
     tolerance: float = 1e-8
     iteration: int = 0  # of the surrounding loop; a Monte Carlo solver can vary its seed with it
+    double_counting: Array | None = None  # already subtracted from h_loc, so no solver needs it
 
     @cached_property
     def weiss_inverse(self) -> Array:
@@ -98,8 +99,14 @@ class ImpuritySolution:
 
     @property
     def density(self) -> float:
-        """Electrons in the cell, both spins."""
+        """Electrons on the impurity, both spins."""
         return 2 * float(np.trace(self.density_matrix).real)
+
+    @property
+    def double_counting(self) -> Array:
+        """The part of Σ that the lattice does not get, as [a, b]."""
+        counted = self.problem.double_counting
+        return np.zeros_like(self.sigma_constant) if counted is None else counted
 
     def sigma(self, n: ArrayLike) -> Array:
         """Σ(iω_n) as [n, a, b], Hartree-Fock included."""
@@ -162,7 +169,10 @@ class SigmaMixer:
     def next(self, solution: ImpuritySolution) -> tuple[Array, Array]:
         """The next guess: its constant and its dynamic part."""
         weights = frequency_weights(solution.problem.guessed_green)
-        guess, output = (np.vstack([s.sigma_constant[None], s.sigma_dynamic]) for s in (solution.problem, solution))
+        counted = 0.0 if solution.problem.double_counting is None else solution.problem.double_counting
+        guess, output = (  # what the lattice gets, which has one meaning while the double counting changes
+            np.vstack([[s.sigma_constant - counted], s.sigma_dynamic]) for s in (solution.problem, solution)
+        )
         weights = np.vstack([[[[weights.max()]]], weights])
         error = (output - guess) * weights
         step = packed(guess), packed(output - guess), packed(error)
@@ -176,7 +186,7 @@ class SigmaMixer:
         if backwards or acausality(proposal) > 2 * acausality(output) + 1e-6:
             self._anderson.restart()
             (proposal,) = unpacked(self._anderson(*step), guess)
-        return proposal[0], proposal[1:]
+        return proposal[0] + counted, proposal[1:]
 
 
 def iterate_to_solution(

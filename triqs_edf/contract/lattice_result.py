@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base.basis import Basis, as_indices
-from ..base.linalg import Array, dagger, inv
+from ..base.linalg import Array, dagger
 from ..base.parallel import Team
 from ..errors import InputError
 from ..grids.grid import Grid
@@ -44,6 +45,25 @@ class LatticeResult:
     def n_k(self) -> tuple[int, ...]:
         return self.mesh.public_shape
 
+    @property
+    def correlated(self) -> LatticeResult:
+        """The same functions over the impurities' orbitals only, each in its local frame."""
+        return self
+
+    @property
+    def impurities(self) -> tuple[ImpuritySolution, ...]:
+        """The solution of each impurity."""
+        return (self.impurity,)
+
+    @property
+    def built_vertex(self) -> Vertex | None:
+        """The vertex as it is archived: for several impurities, each one's own."""
+        return self.vertex
+
+    def lifted(self, sigma: Array) -> Array:
+        """A self-energy [..., a, b] of the impurities, as these functions hold it."""
+        return sigma
+
     @cached_property
     def _grid(self) -> Grid:
         return Grid(self.hoppings, self.mesh, self.basis, Team.alone())
@@ -59,8 +79,7 @@ class LatticeResult:
         return np.broadcast_to(sigma, (len(n), *self._grid.h_k.shape))
 
     def _green(self, n: Array) -> Array:
-        energy = (self.basis.fermion.frequency(n) + self.mu)[:, None, None, None] * np.eye(self._grid.n_orbitals)
-        return inv(energy - self._grid.h_k - self._sigma(n))
+        return self._grid.resolvent(self.basis.fermion.frequency(n) + self.mu, self._sigma(n))
 
     def sigma(self, n: ArrayLike) -> Array:
         """Σ(iω_n, k) as [n, k1, k2, (k3,) a, b], Hartree-Fock included."""
@@ -92,6 +111,19 @@ class LatticeResult:
     def density(self) -> float:
         """Electrons in a cell, both spins. A one-shot extension moves it away from the impurity's."""
         return 2 * float(np.trace(self.density_matrix).real)
+
+    def band_energy(self) -> float:
+        """(T/N) Σ e^{iω0⁺} Tr H(k) G(k), for both spins."""
+        return 2 * float(np.trace(self._with_green(lambda _: self._grid.h_k)).real)
+
+    def sigma_green(self) -> Array:
+        """(T/N) Σ e^{iω0⁺} Σ(k) G(k), as a matrix over the orbitals of the impurities."""
+        return self._with_green(self._sigma)
+
+    def _with_green(self, factor: Callable[[Array], Array]) -> Array:
+        """One frequency at a time: all at once would not fit for a large mesh."""
+        sums = [self._grid.average(factor(n) @ self._green(n))[0] for n in self.basis.n[:, None]]
+        return self.basis.fermion.total(np.array(sums))
 
     def chi_s(self, m: ArrayLike) -> Array:
         """χ_s(iν_m, q) as [m, q1, q2, (q3,) a, b, c, d], normalised like the one-spin bubble."""
@@ -125,7 +157,7 @@ class LatticeResult:
 
     def rungs(self) -> Rungs:
         """The ladder's vertex on this mesh. `rungs.bubble(dual_lines().dual)` is the bubble that the run ended with."""
-        return Rungs(self._grid, self._extension().rung(self))
+        return Rungs(self._grid, self._extension().rung(self.correlated))
 
     @cached_property
     def _static_spin(self) -> Array:

@@ -1,17 +1,12 @@
-"""The density of the lattice, and the search for μ."""
+"""The search for the μ that gives a density."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from ..base.linalg import Array, mul, trace
+from ..base.linalg import Array
 from ..errors import PhysicsError
 from .grid import Grid
-
-
-def density_of(grid: Grid, g_loc: Array) -> float:
-    """Electrons in a cell, both spins."""
-    return 2 * float(grid.basis.fermion.total(trace(g_loc)).real)
 
 
 def find_mu(grid: Grid, sigma_wk: Array, density: float, mu: float) -> tuple[float, Array]:
@@ -19,9 +14,8 @@ def find_mu(grid: Grid, sigma_wk: Array, density: float, mu: float) -> tuple[flo
     basis = grid.basis
     low, high, reach = -np.inf, np.inf, basis.cutoff / 16
     for _ in range(200):
-        g_wk = grid.green(mu, sigma_wk)
-        g_loc, slope = grid.local(g_wk), -grid.local(mul(g_wk, g_wk))
-        excess, compressibility = density_of(grid, g_loc) - density, density_of(grid, slope)
+        g_loc, slope, electrons, compressibility = grid.filling(mu, sigma_wk)
+        excess = electrons - density
         step = -excess / max(compressibility, 1e-300)
         if abs(step) * basis.beta < 1e-5:
             return mu + step, g_loc + step * slope

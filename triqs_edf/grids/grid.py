@@ -8,16 +8,26 @@ X(−iω, k) = X(iω, k)†, which is what makes the negative frequencies redund
 from __future__ import annotations
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ..base.basis import Basis
-from ..base.linalg import Array, inv
+from ..base.linalg import Array, inv, mul, trace
 from ..base.parallel import Team
 from ..model.lattices import Lattice
 from ..model.particle_hole import ParticleHole
 from .fourier import Distribution, Transform, transform_for
 from .mesh import Mesh
+
+
+class Filling(NamedTuple):
+    """The local G at one μ and the electrons in a cell, both spins, each with its derivative by μ."""
+
+    g_loc: Array
+    slope: Array
+    density: float
+    compressibility: float
 
 
 class Grid:
@@ -26,12 +36,24 @@ class Grid:
     def __init__(
         self, lattice: Lattice, mesh: Mesh, basis: Basis, team: Team, particle_hole: ParticleHole | None = None
     ) -> None:
+        self._discretise(mesh, basis, team, lattice.n_orbitals)
         self.particle_hole = particle_hole
-        self.mesh, self.basis, self.team, self.n_orbitals = mesh, basis, team, lattice.n_orbitals
-        self.spread = Distribution(team, len(mesh), len(basis.tau))
         self.h_k = mesh.hamiltonian(lattice)[self.spread.points]
-        self.weights = mesh.weights[self.spread.points]
         self.h_loc = self.average(self.h_k[None])[0]
+
+    def _discretise(self, mesh: Mesh, basis: Basis, team: Team, n_orbitals: int) -> None:
+        self.mesh, self.basis, self.team, self.n_orbitals = mesh, basis, team, n_orbitals
+        self.spread = Distribution(team, len(mesh), len(basis.tau))
+        self.weights = mesh.weights[self.spread.points]
+        self.overlap = np.eye(n_orbitals)[None]  # the limit of iω G, [k, a, b]
+
+    def less(self, double_counting: Array | None) -> Grid:
+        """The grid whose levels are lower by this double counting. A plain model has none."""
+        return self
+
+    def levels(self, sigma_constant: Array) -> Array:
+        """The impurity's h_loc, where Σ tends to this constant."""
+        return self.h_loc
 
     def on_k(self, local: Array) -> Array:
         """A local function [node, a, b] in the shape that broadcasts against `x_wk`."""
@@ -39,13 +61,27 @@ class Grid:
 
     def green(self, mu: float, sigma_wk: Array) -> Array:
         """G = (iω + μ − H(k) − Σ)⁻¹."""
-        energy = (self.basis.fermion.iw + mu)[:, None, None] * np.eye(self.n_orbitals)
-        return inv(self.on_k(energy) - sigma_wk - self.h_k)
+        return self.resolvent(self.basis.fermion.iw[self.basis.fermion.positive] + mu, sigma_wk)
+
+    def resolvent(self, z: Array, sigma_wk: Array) -> Array:
+        """(z − H(k) − Σ)⁻¹ as [z, k, a, b]."""
+        return inv(z[:, None, None, None] * np.eye(self.n_orbitals) - sigma_wk - self.h_k)
+
+    def filling(self, mu: float, sigma_wk: Array) -> Filling:
+        """What the search for μ needs, at fixed Σ."""
+        g_wk = self.green(mu, sigma_wk)
+        g_loc, slope = self.local(g_wk), -self.local(mul(g_wk, g_wk))
+        density, compressibility = (2 * float(self.basis.fermion.total(trace(x)).real) for x in (g_loc, slope))
+        return Filling(g_loc, slope, density, compressibility)
+
+    def symmetrised(self, local: Array) -> Array:
+        """The average of local matrices [..., a, b] over the symmetry."""
+        return self.mesh.symmetry.symmetrised(local)
 
     def average(self, x_wk: Array) -> Array:
         """The average over the whole zone and all ranks, [ω, a, b]."""
         partial = self.weights @ x_wk.reshape(*x_wk.shape[:2], self.n_orbitals**2)
-        return self.mesh.symmetry.symmetrised(self.team.sum(partial).reshape(len(x_wk), *x_wk.shape[2:]))
+        return self.symmetrised(self.team.sum(partial).reshape(len(x_wk), *x_wk.shape[2:]))
 
     def local(self, x_wk: Array) -> Array:
         """The zone average as a local function, on all nodes."""

@@ -38,6 +38,7 @@ _ORDERED = (
 
 def findings(grid: Grid, impurity: ImpuritySolution, solution: LatticeSolution | None, mu: float) -> list[EdfWarning]:
     """All that is doubtful about this state. Every rank calls it and gets the same list."""
+    grid = grid.less(impurity.problem.double_counting)
     sigma = grid.on_k(impurity.sigma_constant + impurity.sigma_dynamic)
     sigma_wk = sigma if solution is None else sigma + solution.sigma_nonlocal
     green_wk = grid.green(mu, sigma_wk)
@@ -55,7 +56,7 @@ def density_drift(result: Result) -> Iterator[EdfWarning]:
     held = settings["hold_density"] or settings["self_consistent"]
     if target is None or held or not result.converged or result.alpha_s is None:
         return
-    if abs(result.density - target) > DRIFT * min(target, 2 * result.model.n_orbitals - target):
+    if abs(result.density - target) > DRIFT * min(target, 2 * result.model.n_bands - target):
         yield DensityWarning(
             f"The lattice has the density {result.density:.3f}, and the model asks for {target:g}: a one-shot run "
             "keeps the impurity's μ. Set hold_density=True to move μ until the lattice has that density."
@@ -90,7 +91,7 @@ def _basis(grid: Grid, impurity: ImpuritySolution, green_wk: Array) -> Iterator[
     direct = impurity.green(between)
     misfit = np.abs((fermion.evaluate(impurity.g, between) - direct) / frequency_weights(direct)).max()
     weight = fermion.first_moment(fermion.complete(green_wk))
-    misfit = max(float(misfit), grid.largest(weight - np.eye(grid.n_orbitals)))
+    misfit = max(float(misfit), grid.largest(weight - grid.overlap))
     if misfit > MISFIT:
         yield BasisWarning(
             f"The frequency basis is too small for the data: G is off by {misfit:.1e} between its nodes. "

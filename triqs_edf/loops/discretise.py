@@ -5,18 +5,19 @@ from __future__ import annotations
 import numpy as np
 
 from ..base.basis import Basis, round_up
+from ..base.limits import require_temperature
 from ..base.parallel import Team
 from ..contract.sizes import Sizes
-from ..errors import InputError
 from ..grids.grid import Grid
 from ..grids.mesh import Mesh
 from ..grids.pairs import pair_blocks
-from ..model.particle_hole import detect_particle_hole
+from ..grids.projected import ProjectedGrid
+from ..model.downfolded import downfolded_particle_hole, downfolded_symmetry
+from ..model.model import Model
+from ..model.particle_hole import ParticleHole, detect_particle_hole
 from ..model.symmetry import Symmetry, detect
 from . import memory
 from .job import GivenImpurity, Job
-
-LARGEST_BETA_CUTOFF = 1e7
 
 
 def default_cutoff(job: Job) -> float:
@@ -25,7 +26,9 @@ def default_cutoff(job: Job) -> float:
     G reaches about the bandwidth plus U from μ. Σ holds three such lines, but with little weight far out.
     """
     edges = [*job.model.lattice.band_edges, *([] if job.fixed_mu is None else [job.fixed_mu])]
-    return round_up(2 * (np.ptp(edges) + job.model.interaction.strength) + 16 / job.beta)
+    fixed = job.model.double_counting if isinstance(job.model.double_counting, tuple) else ()
+    shift = max([job.model.interaction.strength, *(float(np.linalg.norm(level, 2)) for level in fixed)])
+    return round_up(2 * (np.ptp(edges) + shift) + 16 / job.beta)
 
 
 def discretise(job: Job, team: Team, basis: Basis | None = None) -> Grid:
@@ -33,24 +36,38 @@ def discretise(job: Job, team: Team, basis: Basis | None = None) -> Grid:
     model, settings = job.model, job.settings
     if basis is None:
         cutoff = settings.cutoff or default_cutoff(job)
-        if job.beta * cutoff > LARGEST_BETA_CUTOFF:
-            raise InputError(
-                f"The temperature is too low: {1 / job.beta:g} is below 1e-7 of the energy range {cutoff:g}."
-            )
+        require_temperature(job.beta, cutoff)
         basis = Basis(job.beta, cutoff, settings.accuracy)
         if team.size > 1:  # ranks on different processors must not choose different nodes
             basis = team.broadcast(basis)
     nodes = len(basis.n) // 2
     memory.require(job, memory.least_sizes(job, nodes, team.size), team)
 
-    symmetry = Symmetry.none(model.lattice.dimension, model.n_orbitals)
+    given = job.solver.sample if isinstance(job.solver, GivenImpurity) else None
+    shape, symmetry = job.n_k[: model.lattice.dimension], Symmetry.none(model.lattice.dimension, model.n_correlated)
     if settings.symmetry:
-        local = job.solver.sample if isinstance(job.solver, GivenImpurity) else None
-        symmetry = detect(model, job.n_k[: model.lattice.dimension], local)
-    mesh = Mesh(job.n_k, symmetry)
+        symmetry = (detect if model.is_plain else downfolded_symmetry)(model, shape, given)
+    mesh = Mesh(job.n_k, team.broadcast(symmetry))
     active = (np.abs(model.interaction.bare["c"]) + np.abs(model.interaction.bare["s"])).max(axis=0) > 0
     elements = sum(len(block) ** 2 for block in pair_blocks(symmetry.parities, active))
-    memory.require(job, Sizes(model.n_orbitals, nodes, mesh.size, len(mesh), elements, team.size), team)
+    memory.require(job, Sizes(model.n_correlated, nodes, mesh.size, len(mesh), elements, team.size), team)
     memory.reuse_temporaries()
-    given = isinstance(job.solver, GivenImpurity)
-    return Grid(model.lattice, mesh, basis, team, None if given else detect_particle_hole(model, mesh.shape))
+    if model.is_plain:
+        return Grid(model.lattice, mesh, basis, team, detect_particle_hole(model, shape) if given is None else None)
+
+    grid = ProjectedGrid(model, mesh, basis, team)
+    if settings.symmetry and len(model.impurities) > 1:
+        grid.twins = grid.equivalent_impurities(given)
+    if given is None:
+        grid.particle_hole = team.broadcast(_particle_hole(model, grid))
+    return grid
+
+
+def _particle_hole(model: Model, grid: ProjectedGrid) -> ParticleHole | None:
+    """The impurities' symmetry, if its μ gives the density. Bands that do not touch them need not have it."""
+    found = grid.team.broadcast(downfolded_particle_hole(model, grid.mesh.shape))
+    if found is None or model.density is None:
+        return found
+    half_filled = grid.less(model.double_counting_at(np.eye(model.n_correlated) / 2))
+    density = half_filled.filling(found.mu, found.half_filled[None, None]).density
+    return found if abs(density - model.density) < 30 * grid.basis.accuracy * model.n_bands else None

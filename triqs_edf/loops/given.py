@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -18,15 +18,17 @@ from ..measured.moments import moments_from_density, tail_doubts, with_matrix_sq
 from ..measured.poles import Poles
 from ..measured.samples import Samples
 from ..measured.susceptibility import fit_susceptibility
-from ..model.model import Model
-from .dmft import embed
+from ..model.interactions import Interaction
 
 
 @dataclass(frozen=True, eq=False)
 class GivenData:
-    """Checked input. `width` is the bandwidth plus the interaction; `chi` holds (indices, values) by name."""
+    """The checked input of one impurity.
 
-    model: Model
+    `width` is the bandwidth plus the interaction; `chi` holds (indices, values) by name.
+    """
+
+    interaction: Interaction
     width: float
     sigma: Samples
     green: Samples | None = None
@@ -35,28 +37,31 @@ class GivenData:
     g2: dict[str, Any] | None = None
     average_spins: bool = False
 
-    def solution(self, grid: Grid, mu: float, *, find_mu: bool = False) -> ImpuritySolution:
-        """Fit Σ and embed it. With `find_mu`, μ moves from this guess to give the model's density."""
+    def rough_sigma(self, grid: Grid) -> Poles:
+        """Σ from the data alone, without what is known of its tail."""
+        return grid.team.broadcast(self._fit(grid, self.sigma, None)).poles
 
-        def embedded(sigma: Poles) -> ImpurityProblem:
-            average = grid.mesh.symmetry.symmetrised
-            parts = average(sigma.constant), average(sigma.dynamic(grid.basis.n))
-            return embed(grid, self.model, mu, *parts, hold=find_mu)
+    def fitted_sigma(self, grid: Grid, embedded: Callable[[Poles], ImpurityProblem]) -> Fit:
+        """Σ with the tail of its own occupations. `embedded` gives the impurity problem for a trial Σ."""
 
         def tail(sigma: Poles) -> Moments:
             density_matrix = grid.basis.fermion.total(embedded(sigma).guessed_green)
-            estimate = moments_from_density(self.model.interaction, density_matrix)
+            estimate = moments_from_density(self.interaction, density_matrix)
             if self.moments is not None:
                 return with_matrix_square(self.moments, estimate)
-            return with_pasted_tail(self.model.interaction, estimate, self.sigma)
+            return with_pasted_tail(self.interaction, estimate, self.sigma)
 
         fit = grid.team.broadcast(self._fit(grid, self.sigma, tail))
         if not self.average_spins:
             checks.require_paramagnetic(self.sigma, fit, "sigma", "If that is only noise, pass average_spins=True.")
-        problem, info = embedded(fit.poles), {"fit": fit.report()}
+        return fit
+
+    def solution(self, grid: Grid, problem: ImpurityProblem, fit: Fit) -> ImpuritySolution:
+        """The solution of the `problem` that has the fitted Σ as its guess. A given G replaces its Δ."""
+        info = {"fit": fit.report()}
         if self.green is not None:
-            delta = grid.team.broadcast(self._hybridisation(grid, problem.mu, self.green))
-            problem = replace(problem, hybridisation=grid.mesh.symmetry.symmetrised(delta.poles.dynamic(grid.basis.n)))
+            delta = grid.team.broadcast(self._hybridisation(grid, problem, self.green))
+            problem = replace(problem, hybridisation=delta.poles.dynamic(grid.basis.n))
             info["hybridisation_fit"] = delta.report()
         measured: dict[str, Any] = {name: fit_susceptibility(grid.basis, *data) for name, data in self.chi.items()}
         solution = ImpuritySolution(
@@ -73,18 +78,18 @@ class GivenData:
         cutoff = grid.basis.cutoff
         return fit_causal(samples.beta, samples.index, samples.values, cutoff=cutoff, width=self.width, moments=tail)
 
-    def _hybridisation(self, grid: Grid, mu: float, green: Samples) -> Fit:
+    def _hybridisation(self, grid: Grid, problem: ImpurityProblem, green: Samples) -> Fit:
         """Δ = iω + μ − h − Σ − G⁻¹ from the data as they are: noise that Σ inherited from G cancels."""
         index, in_sigma, in_green = np.intersect1d(self.sigma.index, green.index, return_indices=True)
         with np.errstate(all="ignore"):
-            shift = self.sigma.spins[:, in_sigma] + inv(green.spins[:, in_green]) + grid.h_loc
+            shift = self.sigma.spins[:, in_sigma] + inv(green.spins[:, in_green]) + problem.h_loc
         if not np.isfinite(shift).all():
             raise InputError("green cannot be inverted at some frequencies.")
-        energy = 1j * np.pi / green.beta * (2 * index + 1) + mu
-        delta = Samples(green.beta, index, energy[:, None, None] * np.eye(grid.n_orbitals) - shift)
+        energy = 1j * np.pi / green.beta * (2 * index + 1) + problem.mu
+        delta = Samples(green.beta, index, energy[:, None, None] * np.eye(len(problem.h_loc)) - shift)
         checks.require_enough_frequencies(delta, self.width, "green, where it shares frequencies with sigma,")
         checks.require_causal_sign(delta, "The hybridisation function that follows from green and sigma")
-        first = grid.average((grid.h_k @ grid.h_k)[None])[0] - grid.h_loc @ grid.h_loc
+        first = grid.basis.fermion.first_moment(problem.hybridisation)
         tail = Moments(0 * first, 1e-4 * self.width, first, 0.1 * float(np.abs(first).max()))
         fit = self._fit(grid, delta, lambda _: tail)
         if (offset := np.abs(fit.poles.constant).max()) > 0.005 * self.width:
@@ -96,15 +101,9 @@ class GivenData:
 
     def _doubts(self, solution: ImpuritySolution, fit: Fit) -> Iterator[EdfWarning]:
         yield from checks.doubts(self.sigma, fit, "sigma")
-        yield from tail_doubts(self.model.interaction, solution.density_matrix, fit.poles)
+        yield from tail_doubts(self.interaction, solution.density_matrix, fit.poles)
         if self.moments is not None and fit.moments_rejected:
             yield DataWarning(f"sigma contradicts the given moments, so its own tail was used: {fit}.")
-        target = self.model.density
-        if target is not None and abs(solution.density - target) > 0.03 * self.model.n_orbitals:
-            yield DataWarning(
-                f"sigma and mu give the density {solution.density:.3f}, and the model has {target:g}. "
-                "Check mu, and whether sigma includes its Hartree term."
-            )
         if self.chi:
             both = solution.measured["chi_c"] + solution.measured["chi_s"]
             ratio = solution.basis.boson.total(both).real.item() / (solution.density * (1 - solution.density / 2))

@@ -12,6 +12,7 @@ from ..base.options import Configurable, Option, positive
 from ..contract.registry import resolve
 from ..contract.roles import ExtensionPlugin, Plugin, SolverPlugin, VertexPlugin
 from ..errors import InputError
+from ..model.bands import Bands
 from ..model.model import Model
 from ..results.inputs import decisions, plugin_tree
 from ..results.records import present
@@ -99,6 +100,7 @@ class Job:
         job = cls(
             model, beta, shape, solver, None if vertex is None else resolve(vertex, VertexPlugin), extension, settings
         )
+        job._check_bands()
         job._check_settings()
         job = job.decided([job])
         job._check_plugins()
@@ -109,7 +111,7 @@ class Job:
         changed: dict[str, Any] = {}
         for plugin in self.plugins:
             as_given = _with_options(plugin, plugin.left_open)
-            if values := as_given.decide([job.model for job in jobs]):
+            if values := as_given.decide([model for job in jobs for model in job.seen_by(plugin)]):
                 changed[plugin.role] = _with_options(plugin, values)
                 changed[plugin.role].left_open = {name: as_given.options[name] for name in values}
         return replace(self, **changed)
@@ -131,6 +133,15 @@ class Job:
         """The impurity's μ, unless it follows from the density."""
         return self.solver.mu if isinstance(self.solver, GivenImpurity) else self.model.mu
 
+    def _check_bands(self) -> None:
+        if isinstance(bands := self.model.lattice, Bands):
+            bands.on_mesh(self.n_k)
+            if bands.is_reduced and self.extension is not None:
+                raise InputError(
+                    "These bands are on a mesh that is reduced by symmetry, and nonlocal diagrams need the whole "
+                    "zone. Rerun the DFT code without symmetry, on a uniform mesh, or set extension=None."
+                )
+
     def _check_settings(self) -> None:
         if self.fixed_mu is None and self.model.density is None:
             raise InputError("The model needs either a density or a chemical potential mu.")
@@ -151,7 +162,13 @@ class Job:
                 )
             self.check_form(self.vertex.form)
         for plugin in self.plugins:
-            plugin.check(self.model)
+            for model in self.seen_by(plugin):
+                plugin.check(model)
+
+    def seen_by(self, plugin: Plugin) -> list[Model]:
+        """Plain models: an extension gets all the impurities at once, and the other plugins one at a time."""
+        blocks = [slice(None)] if isinstance(plugin, ExtensionPlugin) else self.model.blocks
+        return [self.model.restricted(block) for block in blocks]
 
     def check_form(self, form: str | None) -> None:
         """Refuse a form of vertex that the extension cannot use."""

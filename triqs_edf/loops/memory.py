@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import socket
+from dataclasses import replace
 from functools import cache
-from math import prod
+from math import ceil, prod
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ..base.free_memory import free_on_this_node
 from ..base.parallel import Team
 from ..contract.sizes import COMPLEX, Sizes
 from ..errors import InputError
-from ..results.exports import LATTICE_BYTES
+from ..results.exports import LATTICE_BYTES, archives_chi
 from .job import Job
 
 GB = 1e9
@@ -20,16 +21,23 @@ GB = 1e9
 
 def least_sizes(job: Job, nodes: int, ranks: int) -> Sizes:
     """The sizes with the highest symmetry that there is, for a refusal that needs no mesh."""
-    orbitals, points = job.model.n_orbitals, prod(job.n_k)
+    orbitals, points = job.model.n_correlated, prod(job.n_k)
     return Sizes(orbitals, nodes, points, points // 48, orbitals**2, ranks)
 
 
 def estimate(job: Job, sizes: Sizes) -> tuple[float, float]:
     """Bytes on each rank during the run, and on the one rank that evaluates G, Σ and χ(q, 0) for the archive."""
-    on_mesh = COMPLEX * sizes.points * sizes.orbitals**2
+    model = job.model
+    on_mesh = COMPLEX * sizes.points * model.n_orbitals**2
     each = 3 * on_mesh + 100 * sizes.points + (6 + sizes.ranks) * sizes.one_particle
-    each += sum(plugin.memory(sizes) for plugin in job.plugins)
-    susceptibility = 0.0 if job.extension is None else on_mesh * (6 * sizes.orbitals**2 + 24 * sizes.nodes)
+    largest = replace(sizes, orbitals=max(impurity.n_orbitals for impurity in model.impurities))
+    each += sum(plugin.memory(sizes if plugin is job.extension else largest) for plugin in job.plugins)
+    if not model.is_plain:  # G over all the bands
+        each += 5 * replace(sizes, orbitals=ceil(model.n_bands)).one_particle
+    if len(model.impurities) > 1 and job.vertex is not None:  # the joined vertex
+        each += 8 * sizes.local_two_particle
+    with_chi = job.extension is not None and archives_chi(model, sizes.points)
+    susceptibility = on_mesh * (6 * model.n_orbitals**2 + 24 * sizes.nodes) if with_chi else 0.0
     return each, susceptibility + 8 * on_mesh + 3 * LATTICE_BYTES
 
 

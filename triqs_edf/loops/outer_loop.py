@@ -8,15 +8,18 @@ from functools import partial
 
 import numpy as np
 
+from ..base.linalg import Array
 from ..base.mixing import Anderson, packed, unpacked
 from ..contract.impurity import ImpuritySolution, frequency_weights
 from ..contract.nonlocal_problem import LatticeProblem, LatticeSolution
 from ..contract.roles import SolverPlugin
 from ..contract.vertices import Vertex
+from ..contract.vertices.joined import JoinedVertex
 from ..errors import InputError
 from ..grids.filling import find_mu
 from ..grids.grid import Grid
-from .dmft import StoppingRule, agreed
+from .dmft import StoppingRule
+from .each_impurity import measured, solved
 from .job import Job
 from .monitor import Monitor
 
@@ -40,6 +43,10 @@ class State:
         return self.vertex is not None and self.vertex.converged
 
 
+def _whole(vertex: Vertex) -> Vertex:
+    return vertex.merged if isinstance(vertex, JoinedVertex) else vertex
+
+
 @dataclass(frozen=True)
 class Stages:
     """The stages after the DMFT loop, for one job."""
@@ -49,15 +56,16 @@ class Stages:
     monitor: Monitor
     checkpoint: Callable[[State], None]
 
+    def lattice(self, state: State) -> Grid:
+        """The grid, with the double counting of this state."""
+        return self.grid.less(state.impurity.problem.double_counting)
+
     def with_vertex(self, state: State) -> State:
         """Let the solver measure what the vertex plugin needs, and build the vertex."""
-        job, impurity = self.job, state.impurity
         with self.monitor.timing("vertex"):
-            if isinstance(job.solver, SolverPlugin):
-                impurity = job.solver.measure(impurity, job.vertex.needs if job.vertex else frozenset())
-            vertex = job.vertex.build(impurity) if job.vertex else None
-        if vertex is not None:
-            job.check_form(vertex.form)
+            impurity, vertex = measured(self.grid, self.job.solver, self.job.vertex, state.impurity)
+            if vertex is not None:
+                self.job.check_form(_whole(vertex).form)
         return replace(state, impurity=impurity, vertex=vertex)
 
     def extended(self, state: State, tolerance: float) -> State:
@@ -65,7 +73,14 @@ class Stages:
         assert self.job.extension is not None and state.vertex is not None
         report, limit = partial(self.monitor.report, "extension"), self.job.settings.max_iterations
         problem = LatticeProblem(
-            self.grid, state.impurity, state.vertex, state.mu, tolerance, limit, state.solution, report
+            self.lattice(state),
+            state.impurity,
+            _whole(state.vertex),
+            state.mu,
+            tolerance,
+            limit,
+            state.solution,
+            report,
         )
         with self.monitor.timing("extension"):
             return replace(state, solution=self.job.extension.solve(problem))
@@ -75,8 +90,10 @@ class Stages:
         if self.job.model.density is None or self.grid.particle_hole is not None:
             return 0.0
         assert state.solution is not None
-        sigma = self.grid.on_k(state.impurity.sigma_constant + state.impurity.sigma_dynamic)
-        return find_mu(self.grid, sigma + state.solution.sigma_nonlocal, self.job.model.density, state.mu)[0] - state.mu
+        sigma = (
+            self.grid.on_k(state.impurity.sigma_constant + state.impurity.sigma_dynamic) + state.solution.sigma_nonlocal
+        )
+        return find_mu(self.lattice(state), sigma, self.job.model.density, state.mu)[0] - state.mu
 
     def at_target_density(self, state: State) -> tuple[State, bool]:
         """Move the lattice's μ, with the impurity and its vertex fixed, until the lattice has the target density."""
@@ -99,6 +116,21 @@ class Stages:
             state = replace(state, mu=state.mu + step * float(np.clip(proposal / step, 0.2, 10)))
         return state, residual < settings.tolerance
 
+    def _steps(self, state: State) -> dict[str, Array]:
+        """The change that each member of the impurity problem needs for self-consistency."""
+        assert state.solution is not None and self.job.extension is not None
+        if state.solution.delta_step is None:
+            raise InputError(f"The {self.job.extension.label()} gives no new Δ, so it cannot be self-consistent.")
+        impurity, model = state.impurity, self.job.model
+        steps = {"hybridisation": state.solution.delta_step, "mu": np.array(self._mu_step(state))}
+        if not model.is_plain:  # the levels move too, and Δ must not take their constant
+            steps["h_loc"] = self.lattice(state).levels(impurity.sigma_constant) - impurity.problem.h_loc
+            steps["hybridisation"] = steps["hybridisation"] - steps["h_loc"]
+        if (counted := model.double_counting_at(impurity.density_matrix)) is not None:
+            steps["double_counting"] = counted - impurity.double_counting
+            steps["h_loc"] = steps["h_loc"] - steps["double_counting"]
+        return steps
+
     def self_consistent(self, state: State, solver: SolverPlugin) -> tuple[State, bool]:
         """Update Δ, and μ for the lattice's density, until the extension asks for no further change."""
         settings, rule = self.job.settings, StoppingRule(self.job.settings.tolerance)
@@ -107,11 +139,9 @@ class Stages:
         first = 1 + sum(step.stage == "outer" for step in self.monitor.history)
         for iteration in range(first, first + settings.max_iterations):
             state = self.extended(state, inner)
-            assert state.solution is not None and self.job.extension is not None
-            if (delta_step := state.solution.delta_step) is None:
-                raise InputError(f"The {self.job.extension.label()} gives no new Δ, so it cannot be self-consistent.")
-            mu_step = self._mu_step(state)
-            weighted = packed(delta_step * weights, mu_step * weights.max())
+            assert state.solution is not None
+            steps = self._steps(state)
+            weighted = packed(*(step * (weights if step.ndim == 3 else weights.max()) for step in steps.values()))
             residual = self.grid.team.max(max(np.abs(weighted).max(), inner))
             stop = self.monitor.report("outer", iteration, residual, state.solution.alpha_s)
             if (
@@ -121,17 +151,16 @@ class Stages:
             ):
                 break
             self.checkpoint(state)
-            now = state.impurity.problem.hybridisation, state.mu
-            delta, mu = unpacked(mixer(packed(*now), packed(delta_step, mu_step), weighted), *now)
+            now = [state.mu if name == "mu" else getattr(state.impurity.problem, name) for name in steps]
+            new = dict(zip(steps, unpacked(mixer(packed(*now), packed(*steps.values()), weighted), *now), strict=True))
             inner = max(settings.tolerance / 30, min(inner, residual / 1000))
             problem = state.impurity.as_guess(
-                hybridisation=delta,
-                mu=float(mu.real),
+                **new | {"mu": float(new["mu"].real)},
                 tolerance=inner / 3,
                 iteration=state.impurity.problem.iteration + 1,
             )
             with self.monitor.timing("dmft"):
-                impurity = agreed(self.grid, solver, solver.solve(problem))
+                impurity = solved(self.grid, solver, solver.solve, problem)
             state = self.with_vertex(replace(state, impurity=impurity, mu=problem.mu))
             if not state.usable:
                 break

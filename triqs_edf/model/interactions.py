@@ -113,8 +113,8 @@ def from_triqs(operator: Any, n_orbitals: int | None = None) -> Interaction:
     return from_tensor(tensor_of(operator, n_orbitals))
 
 
-def _for_orbitals(interaction: Any, n_orbitals: int) -> Interaction:
-    """Whatever a user may give as an interaction, for a cell of this size."""
+def _for_orbitals(interaction: Any, n_orbitals: int, holder: str = "the lattice") -> Interaction:
+    """Whatever a user may give as an interaction, for a cell or an impurity of this size."""
     if isinstance(interaction, _AnySize):
         interaction = interaction.tensor_for(n_orbitals)
     if type(interaction).__name__ in ("Operator", "OperatorData"):
@@ -124,6 +124,6 @@ def _for_orbitals(interaction: Any, n_orbitals: int) -> Interaction:
     if interaction.n_orbitals != n_orbitals:
         raise InputError(
             f"The interaction has the wrong size: it acts on {interaction.n_orbitals} orbital(s), "
-            f"and the lattice has {n_orbitals}."
+            f"and {holder} has {n_orbitals}."
         )
     return interaction

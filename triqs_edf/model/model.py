@@ -2,11 +2,18 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from ..base.linalg import Array, dagger
 from ..base.options import real
 from ..errors import InputError
 from . import interactions, lattices
+from .bands import Bands
+from .double_counting import checked_double_counting, potential
+from .impurities import Impurity, blocks_of, checked_impurities, direct_sum
 
 
 class Model:
@@ -14,9 +21,23 @@ class Model:
 
     `lattice` may be a TRIQS `TBLattice`; `interaction` may be a tensor U[a, b, c, d] or a TRIQS `Operator`.
     A model with neither `density` nor `mu` serves `extend`, which takes μ itself.
+
+    `impurities` holds a list of orbitals, or an `Impurity`, for each impurity. The interaction acts on each, or
+    is a list with one for each, and the other orbitals have none. By default the whole cell is one impurity.
+    `double_counting` is "fll", "amf" or "held", which follow each impurity's occupation, or a number, or a
+    list with a number or a matrix for each impurity.
     """
 
-    def __init__(self, lattice: Any, interaction: Any, *, density: float | None = None, mu: float | None = None):
+    def __init__(
+        self,
+        lattice: Any,
+        interaction: Any = None,
+        *,
+        density: float | None = None,
+        mu: float | None = None,
+        impurities: Any = None,
+        double_counting: Any = None,
+    ):
         if any(base.__name__ in ("TBLattice", "TightBinding") for base in type(lattice).__mro__):
             lattice = lattices.from_triqs(lattice)
         if not isinstance(lattice, lattices.Lattice):
@@ -24,22 +45,96 @@ class Model:
         if density is not None and mu is not None:
             raise InputError("Give either density or mu, not both.")
         self.lattice: lattices.Lattice = lattice
-        self.interaction = interactions._for_orbitals(interaction, lattice.n_orbitals)
+        self.lists_impurities = impurities is not None
+        if impurities is None:
+            impurities = [Impurity(range(self.n_orbitals), interactions._for_orbitals(interaction, self.n_orbitals))]
+        self.impurities = checked_impurities(
+            impurities, interaction if self.lists_impurities else None, self.n_orbitals
+        )
+        self.blocks = blocks_of(self.impurities)
+        self.interaction = _joined_interaction(self.impurities)  # over the correlated space
+        self.double_counting = checked_double_counting(double_counting, self.impurities)
         self.density = None if density is None else real("density", density)
         self.mu = None if mu is None else real("mu", mu)
-        if self.density is not None and not 0 < self.density < 2 * self.n_orbitals:
+        if self.density is not None and not 0 < self.density < 2 * self.n_bands:
             raise InputError(
-                f"density must lie strictly between 0 and {2 * self.n_orbitals}: it counts the electrons "
+                f"density must lie strictly between 0 and {2 * self.n_bands:g}: it counts the electrons "
                 f"in one cell, with both spins. Got {density!r}."
             )
 
     @property
     def n_orbitals(self) -> int:
+        """The orbitals of the cell, with those that have no interaction."""
         return self.lattice.n_orbitals
 
+    @property
+    def n_correlated(self) -> int:
+        """The orbitals of all impurities."""
+        return self.interaction.n_orbitals
+
+    @property
+    def n_bands(self) -> float:
+        """The bands that hold the density, on average over k."""
+        return self.lattice.mean_bands if isinstance(self.lattice, Bands) else self.n_orbitals
+
+    @property
+    def projection(self) -> Array:
+        """The matrix [correlated, orbital] that takes the cell's orbitals to those of the impurities."""
+        listed = [orbital for impurity in self.impurities for orbital in impurity.orbitals]
+        return dagger(direct_sum([impurity.frame for impurity in self.impurities])) @ np.eye(self.n_orbitals)[listed]
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the cell is one impurity, as it stands and with no double counting."""
+        simple = not isinstance(self.lattice, Bands) and self.double_counting is None
+        return simple and len(self.impurities) == 1 and np.array_equal(self.projection, np.eye(self.n_orbitals))
+
+    def double_counting_at(self, density_matrix: Array) -> Array | None:
+        """The double counting over the correlated space, where one spin has this density matrix."""
+        if not isinstance(rule := self.double_counting, str):
+            return None if rule is None else direct_sum(rule)
+        occupations, levels = 2 * density_matrix.diagonal().real, np.zeros(self.n_correlated, complex)
+        for impurity, block in zip(self.impurities, self.blocks, strict=True):
+            levels[block] = potential(rule, impurity.interaction, occupations[block].sum())
+        return np.diag(levels)
+
+    def changed(self, interaction: Any = None, **changes: Any) -> Model:
+        """This model with another `interaction` on all impurities, or with other keywords."""
+        kept: dict[str, Any] = {"double_counting": self.double_counting}
+        if not {"density", "mu"} & set(changes):
+            kept |= {"density": self.density, "mu": self.mu}
+        if not self.lists_impurities and "impurities" not in changes:
+            return Model(self.lattice, self.interaction if interaction is None else interaction, **kept | changes)
+        listed = self.impurities if interaction is None else [replace(i, interaction=None) for i in self.impurities]
+        kept["impurities"] = listed
+        return Model(self.lattice, interaction, **kept | changes)
+
+    def restricted(self, block: slice = slice(None)) -> Model:
+        """A plain model on these correlated orbitals. It is what a plugin's `check` gets."""
+        if self.is_plain:
+            return self
+        rows, lattice = self.projection[block], self.lattice
+        part = lattices.Lattice(
+            lattice.vectors, rows @ lattice.matrices @ dagger(rows), lattice.units, lattice.energy_unit
+        )
+        interaction = interactions.Interaction(self.interaction.tensor[block, block, block, block])
+        density = None if self.density is None else self.density * len(rows) / self.n_bands
+        return Model(part, interaction, density=density, mu=self.mu)
+
     def __repr__(self) -> str:
-        state = f"mu={self.mu}" if self.density is None else f"density={self.density}"
-        return f"Model({self.lattice!r}, {self.interaction!r}, {state})"
+        parts = [f"mu={self.mu}" if self.density is None else f"density={self.density}"]
+        if self.lists_impurities:
+            parts.append(f"impurities={[list(impurity.orbitals) for impurity in self.impurities]}")
+        if isinstance(self.double_counting, str):
+            parts.append(f"double_counting={self.double_counting!r}")
+        elif self.double_counting is not None:
+            parts.append(f"double_counting={[float(np.mean(dc.diagonal().real)) for dc in self.double_counting]}")
+        return f"Model({self.lattice!r}, {self.interaction!r}, {', '.join(parts)})"
+
+
+def _joined_interaction(impurities: tuple[Impurity, ...]) -> interactions.Interaction:
+    parts: list[interactions.Interaction] = [impurity.interaction for impurity in impurities]
+    return parts[0] if len(parts) == 1 else interactions.Interaction(direct_sum([part.tensor for part in parts], 4))
 
 
 def require_model(model: object) -> None:

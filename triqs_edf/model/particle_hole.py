@@ -26,6 +26,12 @@ class ParticleHole:
     permutation: Array
     signs: Array
 
+    @property
+    def is_involution(self) -> bool:
+        """Whether doing it twice changes nothing, which averaging over it needs."""
+        twice = self.signs * self.signs[self.permutation]
+        return bool((self.permutation[self.permutation] == np.arange(len(twice))).all() and (twice == twice[0]).all())
+
     def _average(self, x: Array, at_minus_omega: Array) -> Array:
         image = at_minus_omega[..., self.permutation[:, None], self.permutation] * np.outer(self.signs, self.signs)
         return (x - image.swapaxes(-1, -2)) / 2
@@ -37,7 +43,7 @@ class ParticleHole:
 
 
 def detect_particle_hole(model: Model, mesh: Sequence[int]) -> ParticleHole | None:
-    """The symmetry, if the model has it at its own density or μ, and on this mesh."""
+    """The symmetry, if this plain model has it at its own density or μ, and on this mesh."""
     lattice, one = model.lattice, np.eye(model.n_orbitals)
     half_filled, hoppings = model.interaction.hartree_fock(one / 2), lattice.matrices.copy()
     mu = float(np.trace(lattice.onsite + half_filled).real) / model.n_orbitals
@@ -49,9 +55,6 @@ def detect_particle_hole(model: Model, mesh: Sequence[int]) -> ParticleHole | No
     search = OrbitalSearch(hoppings, normalised(model.interaction.tensor), transposed=True)
     for staggered in product(*((1, 0) if size % 2 == 0 else (0,) for size in mesh)):
         action = search.find(-dagger(hoppings) * (-1.0) ** (lattice.vectors @ staggered)[:, None, None])
-        if action is not None:
-            permutation, signs = action
-            twice = signs * signs[permutation]
-            if np.array_equal(permutation[permutation], np.arange(len(one))) and (twice == twice[0]).all():
-                return ParticleHole(mu, half_filled, permutation, signs)
+        if action is not None and (found := ParticleHole(mu, half_filled, *action)).is_involution:
+            return found
     return None

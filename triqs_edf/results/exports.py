@@ -11,8 +11,14 @@ from ..base.linalg import Array
 from ..base.options import integer
 from ..contract.lattice_result import LatticeResult
 from ..errors import InputError
+from ..model.model import Model
 
 LATTICE_BYTES = 2**25  # by default a lattice function gets as many frequencies as fit in this
+
+
+def archives_chi(model: Model, points: int) -> bool:
+    """Whether an archive holds χ. Over all orbitals of a large cell it would cost more than the run itself."""
+    return model.is_plain or 16 * max(points, 400) * model.n_orbitals**4 <= LATTICE_BYTES
 
 
 @dataclass(frozen=True)
@@ -43,8 +49,8 @@ EXPORTS = {
     "G_iw": Export(lambda lattice, n: lattice.impurity.green(n)),
     "Sigma_iw": Export(lambda lattice, n: lattice.impurity.sigma(n)),
     "Delta_iw": Export(lambda lattice, n: lattice.impurity.delta(n)),
-    "G_wk": Export(LatticeResult.green, on_lattice=True),
-    "Sigma_wk": Export(LatticeResult.sigma, on_lattice=True),
+    "G_wk": Export(lambda lattice, n: lattice.green(n), on_lattice=True),
+    "Sigma_wk": Export(lambda lattice, n: lattice.sigma(n), on_lattice=True),
     "chi_s_wq": Export(LatticeResult.chi_s, on_lattice=True, statistic="Boson"),
     "chi_c_wq": Export(LatticeResult.chi_c, on_lattice=True, statistic="Boson"),
 }

@@ -10,7 +10,7 @@ from typing import Any
 from ..contract.impurity import ImpuritySolution
 from ..contract.lattice_result import LatticeResult
 from ..contract.vertices import Vertex
-from ..errors import EdfWarning
+from ..errors import EdfWarning, InputError
 from ..model.model import Model
 from . import place
 from .exports import EXPORTS
@@ -49,7 +49,13 @@ class Result:
 
     @property
     def impurity(self) -> ImpuritySolution:
+        """The impurity's solution. Several impurities are its diagonal blocks."""
         return self.lattice.impurity
+
+    @property
+    def impurities(self) -> tuple[ImpuritySolution, ...]:
+        """The solution of each of the model's impurities, in its local frame."""
+        return self.lattice.impurities
 
     @property
     def vertex(self) -> Vertex | None:
@@ -90,8 +96,11 @@ class Result:
     chi_s_wq = _as_triqs("chi_s_wq", "The spin susceptibility, as a Gf over frequency and q.")
     chi_c_wq = _as_triqs("chi_c_wq", "The charge susceptibility, as a Gf over frequency and q.")
 
-    def to_triqs(self, name: str, n_iw: int | None = None) -> Any:
-        """One of the TRIQS properties, such as "G_wk", with `n_iw` non-negative frequencies."""
+    def to_triqs(self, name: str, n_iw: int | None = None, *, impurity: int | None = None) -> Any:
+        """One of the TRIQS properties, such as "G_wk", with `n_iw` non-negative frequencies.
+
+        `impurity` picks one of several for "G_iw", "Sigma_iw" and "Delta_iw".
+        """
         from ..errors import unknown
         from ..formats import triqs_containers
 
@@ -99,6 +108,10 @@ class Result:
             raise unknown("quantity", name, EXPORTS)
         export = EXPORTS[name]
         data = export.data(self.lattice, n_iw)
+        if impurity is not None:
+            if export.on_lattice or impurity not in range(len(self.impurities)):
+                raise InputError(f"impurity must be from 0 to {len(self.impurities) - 1}, for an impurity's function.")
+            data = data[:, self.model.blocks[impurity], self.model.blocks[impurity]]
         if not export.on_lattice:
             return triqs_containers.block_gf(self.beta, data)
         return triqs_containers.lattice_gf(self.beta, export.statistic, data, self.model.lattice.units)
@@ -118,6 +131,9 @@ class Result:
         stages = [step.stage for step in self.history]
         loops = ", ".join(f"{stages.count(stage)} {stage}" for stage in dict.fromkeys(stages))
         decided = decisions(self.input)
+        occupations = [f"{part.density:.6f}" for part in self.impurities]
+        distinct = sum("equivalent_to" not in part.info for part in self.impurities)
+        counted = [part.double_counting.diagonal().real.mean() for part in self.impurities]
         lines = {
             "method": " + ".join(plugins) + (", self-consistent" if self.input["settings"]["self_consistent"] else ""),
             **{option: _values_of(option, decided) for options in decided.values() for option in options},
@@ -126,7 +142,9 @@ class Result:
             "converged": "yes" if self.converged else f"NO (stage: {self.stage})",
             "alpha_s": "" if self.alpha_s is None else f"{self.alpha_s:.6f}",
             "mu": f"{self.mu:.6f}",
-            "density": f"{self.density:.6f} (lattice), {self.impurity.density:.6f} (impurity)",
+            "density": f"{self.density:.6f} (lattice), {' + '.join(occupations)} (impurity)",
+            "impurities": f"{len(occupations)}, of which {distinct} solved" if len(occupations) > 1 else "",
+            "dc": "" if self.model.double_counting is None else ", ".join(f"{level:.6f}" for level in counted),
             "iterations": loops,
             "time": f"{sum(self.seconds.values()):.2f} s",
             "warnings": ", ".join(type(warning).__name__ for warning in self.warnings),

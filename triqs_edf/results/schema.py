@@ -9,26 +9,30 @@ In each table the key, on the left, is fixed for ever; the field, on the right, 
 from __future__ import annotations
 
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .. import __version__, errors
 from ..base.basis import Basis
+from ..contract.cell_result import lattice_result
 from ..contract.impurity import ImpurityProblem, ImpuritySolution
-from ..contract.lattice_result import LatticeResult
 from ..contract.nonlocal_problem import LatticeSolution
 from ..contract.registry import plugin_class
 from ..contract.vertices import Vertex
+from ..contract.vertices.joined import JoinedVertex
 from ..errors import EdfWarning, InputError
 from ..formats import gf_layout
 from ..formats.tree import Tagged
 from ..grids.mesh import Mesh
+from ..model.bands import Bands
+from ..model.impurities import Impurity
 from ..model.interactions import Interaction
 from ..model.lattices import Lattice
 from ..model.model import Model
 from ..model.symmetry import Symmetry
-from .exports import EXPORTS
+from .exports import EXPORTS, archives_chi
 from .records import Coded, Record, Tree, present
 from .step import Step
 from .vertex_forms import VertexForms
@@ -95,6 +99,22 @@ HOPPINGS = Record(  # input/model/lattice
         "as_read": "as_read",
     }
 )
+BANDS = Record(  # input/model/bands, in place of the lattice
+    {
+        **HOPPINGS.keys,
+        **{key: key for key in ("h_k", "projectors", "n_bands", "shift", "weights", "symmetries")},
+        "n_k": Coded("n_k", list, tuple),
+        "time_reversed": Coded("time_reversed", lambda flags: flags.astype(int), lambda flags: flags != 0),
+    }
+)
+LISTED = Record(  # each of input/model/impurities, in place of the interaction
+    {
+        "orbitals": Coded("orbitals", list),
+        "interaction": Coded("interaction", lambda interaction: interaction.tensor, Interaction),
+        "frame": "frame",
+        "kind": "kind",
+    }
+)
 SYMMETRY = Record(  # state/symmetry
     {
         "rotations": "rotations",
@@ -113,6 +133,7 @@ PROBLEM = Record(  # state/problem
         "sigma_dynamic": "sigma_dynamic",
         "tolerance": "tolerance",
         "iteration": "iteration",
+        "double_counting": "double_counting",
     },
     apart=("basis", "interaction", "team", "state"),
 )
@@ -150,6 +171,7 @@ VERTICES = VertexForms(  # state/vertex and state/solver_vertex, by form; each a
         "projected": {key: key for key in ("once", "twice", "misfit", "source", "doubts")},
         "hedin": {"inputs": "inputs"},
         "tabulated": {"values": "values"},
+        "joined": {"parts": "parts", "sources": "sources", "places": "places"},
     }
 )
 
@@ -159,13 +181,26 @@ KEYS = (MARK, "triqs_edf_version", "converged", "alpha_s", "density", "beta", *R
 
 def model_tree(model: Model) -> Tree:
     """A model as plain values."""
-    state = present({"density": model.density, "mu": model.mu})
-    return {"lattice": HOPPINGS.tree(model.lattice), "interaction": model.interaction.tensor} | state
+    lattice, counted = model.lattice, model.double_counting
+    tree = {"bands": BANDS.tree(lattice)} if isinstance(lattice, Bands) else {"lattice": HOPPINGS.tree(lattice)}
+    listed = [LISTED.tree(impurity) for impurity in model.impurities]
+    local = {"impurities": listed} if model.lists_impurities else {"interaction": model.interaction.tensor}
+    rest = {
+        "density": model.density,
+        "mu": model.mu,
+        "double_counting": list(counted) if isinstance(counted, tuple) else counted,
+    }
+    return tree | local | present(rest)
 
 
 def _model_from(tree: Tree) -> Model:
-    lattice, interaction = Lattice(**HOPPINGS.arguments(tree["lattice"])), Interaction(tree["interaction"])
-    return Model(lattice, interaction, density=tree.get("density"), mu=tree.get("mu"))
+    lattice = (
+        Bands(**BANDS.arguments(tree["bands"])) if "bands" in tree else Lattice(**HOPPINGS.arguments(tree["lattice"]))
+    )
+    rest = {key: tree.get(key) for key in ("density", "mu", "double_counting")}
+    if "impurities" in tree:
+        return Model(lattice, impurities=[Impurity(**LISTED.arguments(part)) for part in tree["impurities"]], **rest)
+    return Model(lattice, Interaction(tree["interaction"]), **rest)
 
 
 def to_tree(result: Result, complete: bool) -> Tree:
@@ -176,7 +211,7 @@ def to_tree(result: Result, complete: bool) -> Tree:
         "symmetry": SYMMETRY.tree(result.lattice.mesh.symmetry),
         "problem": PROBLEM.tree(impurity.problem),
         "impurity": IMPURITY.tree(impurity),
-        "vertex": VERTICES.tree(result.vertex),
+        "vertex": _vertex_tree(result.lattice.built_vertex),
         "solver_vertex": None if impurity.vertex is result.vertex else VERTICES.tree(impurity.vertex),
         "vertex_is_solvers": impurity.vertex is result.vertex,
         "lattice": None if solution is None else SOLUTION.tree(solution),
@@ -196,6 +231,8 @@ def to_tree(result: Result, complete: bool) -> Tree:
 def _containers(result: Result) -> Tree:
     tree: Tree = {"density": result.density}
     for name, export in EXPORTS.items():
+        if export.statistic == "Boson" and not archives_chi(result.model, result.lattice.mesh.size):
+            continue
         with suppress(InputError):  # no extension, or one that gives no susceptibility
             data = export.data(result.lattice, 1 if export.statistic == "Boson" else None)
             tree[name] = (
@@ -218,9 +255,17 @@ def result_fields(tree: Tree) -> Tree:
     impurity = ImpuritySolution(problem, vertex=own, **IMPURITY.arguments(state["impurity"]))
     solution = LatticeSolution(**SOLUTION.arguments(state["lattice"])) if "lattice" in state else None
     mesh = Mesh(given["n_k"], Symmetry(**SYMMETRY.arguments(state["symmetry"])))
-    lattice = LatticeResult(model.lattice, mesh, impurity, tree["mu"], vertex, solution, given.get("extension"))
+    lattice = lattice_result(model, mesh, impurity, tree["mu"], vertex, solution, given.get("extension"))
     stored = RESULT.arguments(tree | {"identity": tree["identity"] or None})  # a checkpoint gets a new one
     return present(stored) | {"model": model, "lattice": lattice}
+
+
+def _vertex_tree(vertex: Vertex | None) -> Tree | None:
+    """Of several impurities, only the vertex of each distinct one is stored."""
+    if isinstance(vertex, JoinedVertex):
+        parts: list[Any] = [VERTICES.tree(part) for part in vertex.parts]
+        vertex = replace(vertex, parts=parts)
+    return VERTICES.tree(vertex)
 
 
 def _vertex_from(tree: Tree | None, basis: Basis, given: Tree) -> Vertex | None:
@@ -228,4 +273,7 @@ def _vertex_from(tree: Tree | None, basis: Basis, given: Tree) -> Vertex | None:
         if tree is not None and role in given:
             with suppress(InputError):
                 plugin_class(role, given[role]["name"])
+    if tree is not None and tree["form"] == JoinedVertex.form:
+        parts = [part for stored in tree["parts"] if (part := VERTICES.vertex(stored, basis)) is not None]
+        return JoinedVertex.of(parts, tree["sources"], tree["places"])
     return VERTICES.vertex(tree, basis)

@@ -72,9 +72,9 @@ class Plan:
         """The job for these values of the scanned parameters, which need not be one of `points`."""
         values, model = self._fixed | point, self.model
         changed = {name: values[name] for name in ("U", "J") if name in values}
-        interaction = self._interaction(**changed) if self._interaction else model.interaction
+        interaction = self._interaction(**changed) if self._interaction else None
         filling = {name: values[name] for name in FILLINGS if name in values}
-        model = Model(model.lattice, interaction, **filling or {"density": model.density, "mu": model.mu})
+        model = model.changed(interaction, **filling)
         job = Job.checked(model, inverse_temperature(model, *map(values.get, TEMPERATURES)), **self._method)
         return job.following(self._followed)
 
@@ -90,6 +90,9 @@ def fingerprint(job: Job) -> str:
     model, settings = job.model, job.settings
     table = model.lattice.as_read or {"vectors": model.lattice.vectors, "matrices": model.lattice.matrices}
     arrays: tuple[Any, ...] = (table["vectors"], table["matrices"], model.interaction.tensor, job.n_k)
+    if not model.is_plain:  # a rule shows in its values at two fillings
+        counted = (model.double_counting_at(filling * np.eye(model.n_correlated)) for filling in (0.3, 0.6))
+        arrays += (model.projection, [block.stop for block in model.blocks], *(x for x in counted if x is not None))
     numbers = np.concatenate([*map(np.ravel, arrays), [job.beta, model.density or 0, model.mu or 0]]) + 0j
     plugins = [
         (plugin.label(), {key: value for key, value in given.items() if value != option[key].default})
@@ -164,14 +167,15 @@ def _names(points: list[Point]) -> list[str]:
 
 def _like(model: Model, with_j: bool) -> Callable[..., Any]:
     """Interactions of the model's form. U′ = U − 2J and J′ = J go on holding if they hold in the model."""
-    tensor, size = model.interaction.tensor, model.n_orbitals
+    tensor = max((impurity.interaction.tensor for impurity in model.impurities), key=len)
+    size = len(tensor)
     U = float(tensor[0, 0, 0, 0].real)
     J, Up, Jp = tensor[0, [1, 1, 0], [1, 0, 1], [0, 1, 1]].real if size > 1 else (0.0, 0.0, 0.0)
 
     def same(first: Any, second: Any) -> bool:
         return bool(np.abs(first - second).max() <= 1e-10 * np.abs(tensor).max())
 
-    if not same(tensor, Model(model.lattice, kanamori(U, J, Up, Jp)).interaction.tensor):
+    if not same(model.interaction.tensor, model.changed(kanamori(U, J, Up, Jp)).interaction.tensor):
         raise InputError(
             "A scan over U or J needs a Hubbard or Kanamori interaction that is the same on all orbitals. "
             "For any other, call run in a loop, with the previous result as start."

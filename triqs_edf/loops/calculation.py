@@ -1,0 +1,140 @@
+"""The stages of one job on its grid, in their order, and the result that is made of them."""
+
+from __future__ import annotations
+
+import uuid
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ..base.parallel import Team
+from ..contract.cell_result import lattice_result
+from ..contract.impurity import ImpuritySolution
+from ..contract.nonlocal_problem import LatticeSolution
+from ..contract.roles import SolverPlugin
+from ..errors import ConvergenceWarning, EdfWarning
+from ..grids.grid import Grid
+from ..model.doubts import doubts_about
+from ..results.result import Result
+from ..results.store import Archive
+from .diagnostics import density_drift, findings
+from .dmft import solve_dmft
+from .embedding import first_problem
+from .job import GivenImpurity, Job
+from .monitor import Monitor
+from .outer_loop import Stages, State
+
+
+@dataclass(frozen=True)
+class Calculation:
+    """`input` is the job as plain values. A stage is "dmft", "extension", "outer", or "done" after the last."""
+
+    job: Job
+    input: dict[str, Any]
+    grid: Grid
+    monitor: Monitor
+    archive: Archive | None
+
+    def restored(self, stored: Result) -> State:
+        """The state of a checkpoint that has the DMFT loop behind it."""
+        impurity = replace(stored.impurity, problem=replace(stored.impurity.problem, team=self.grid.team))
+        return State(impurity, stored.mu, stored.lattice.built_vertex, self._lattice_guess(stored))
+
+    def local_stage(self, guess: Result | None, resumed: bool) -> State:
+        """Solve DMFT, or take the given self-energy. A `guess` that is `resumed` is this job's own checkpoint."""
+        job = self.job
+        with self.monitor.timing("dmft"):
+            if isinstance(job.solver, GivenImpurity):
+                impurity = job.solver.build(self.grid)
+            else:
+                impurity = self._dmft(job.solver, guess, resumed)
+        return State(impurity, impurity.mu, solution=self._lattice_guess(guess) if job.extension else None)
+
+    def _dmft(self, solver: SolverPlugin, guess: Result | None, resumed: bool) -> ImpuritySolution:
+        problem = first_problem(self.grid, self.job.model, None if guess is None else guess.impurity)
+        if guess is not None and resumed:
+            problem = replace(problem, iteration=guess.impurity.problem.iteration)
+        elif guess is not None and guess.input["solver"] != self.input["solver"]:
+            problem = replace(problem, state={})
+
+        def checkpoint(now: ImpuritySolution) -> None:
+            self._checkpoint(State(now, now.mu), "dmft")
+
+        return solve_dmft(self.job, solver, self.grid, problem, self.monitor, checkpoint)
+
+    def nonlocal_stages(self, state: State) -> tuple[State, str]:
+        """Build the vertex and run the extension. It also gives the first stage that has not converged."""
+        job, stage = self.job, "extension" if state.impurity.converged else "dmft"
+        if self.monitor.stopped:
+            return replace(state, solution=None), stage
+        if job.settings.self_consistent:
+            stage = "outer"
+        stages = Stages(job, self.grid, self.monitor, lambda now: self._checkpoint(now, stage))
+        if not state.usable:
+            self._checkpoint(replace(state, solution=None), stage)
+            state = stages.with_vertex(state)
+
+        if job.extension is None or not state.usable:
+            state, settled = replace(state, solution=None), True
+        elif job.settings.self_consistent and isinstance(job.solver, SolverPlugin):
+            state, settled = stages.self_consistent(state, job.solver)
+        elif job.settings.hold_density:
+            state, settled = stages.at_target_density(state)
+        else:
+            state, settled = stages.extended(state, job.settings.tolerance), True
+        return state, "done" if settled and state.converged else stage
+
+    def finished(self, state: State, stage: str) -> Result:
+        """The result, checked, and written to the archive."""
+        parts = [part for part in (state.impurity, state.vertex, state.solution) if part is not None]
+        found = [warning for part in parts for warning in part.warnings]
+        if stage != "done":
+            found.append(self._not_converged(state, stage))
+        with self.monitor.timing("checks"):
+            found += [*doubts_about(self.job.model), *findings(self.grid, state.impurity, state.solution, state.mu)]
+        result = self._result(state, stage, found)
+        result = replace(result, warnings=(*result.warnings, *density_drift(result)))
+        if self.archive is not None:
+            self.archive.finish(result, self.grid.team, complete=not self.monitor.stopped)
+        return result
+
+    def _not_converged(self, state: State, stage: str) -> EdfWarning:
+        if self.monitor.stopped:
+            causes = [f"{self.monitor.stopped} stopped it in the {stage} stage"]
+        else:
+            last = {step.stage: step for step in self.monitor.history}
+            named = [part.fault for part in (state.impurity, state.vertex) if part is not None and part.fault]
+            causes = named[:1] or [
+                f"the {step.stage} loop ended at residual {step.residual:.1e} after iteration {step.iteration}"
+                for step in last.values()
+                if step.residual >= self.job.settings.tolerance
+            ]
+        cause = "; ".join(causes) or "a plugin found no solution of its equations"
+        return ConvergenceWarning(f"The run did not converge, so do not trust its numbers: {cause}.")
+
+    def _checkpoint(self, state: State, stage: str) -> None:
+        if self.archive is not None:
+            self.archive.checkpoint(lambda: self._result(state, stage), self.grid.team)
+
+    def _result(self, state: State, stage: str, found: Sequence[EdfWarning] = ()) -> Result:
+        job, solution = self.job, state.solution
+        if solution is not None:
+            whole = self.grid.gathered(solution.sigma_nonlocal)
+            solution = replace(solution, sigma_nonlocal=whole, leading_eigenvalue=None, delta_step=None)
+        impurity = replace(state.impurity, problem=replace(state.impurity.problem, team=Team.alone()))
+        lattice = lattice_result(job.model, self.grid.mesh, impurity, state.mu, state.vertex, solution, job.extension)
+        identity, seconds = self.grid.team.broadcast((uuid.uuid4().hex, dict(self.monitor.seconds)))
+        return Result(
+            job.model, self.input, lattice, stage, tuple(self.monitor.history), seconds, tuple(found), identity
+        )
+
+    def _lattice_guess(self, earlier: Result | None) -> LatticeSolution | None:
+        """The nonlocal self-energy of an earlier result on this rank's points, if it has one on the same mesh."""
+        grid = self.grid
+        if earlier is None or earlier.lattice.solution is None or earlier.lattice.mesh.shape != grid.mesh.shape:
+            return None
+        old, fermion = earlier.lattice, grid.basis.fermion
+        sigma = old.mesh.unfolded(earlier.lattice.solution.sigma_nonlocal)
+        sigma = old.basis.fermion.complete(grid.mesh.reduced(sigma)[:, grid.spread.points])
+        sigma = fermion.guess_from(old.basis.fermion, sigma)[fermion.positive]
+        return LatticeSolution(sigma, converged=False, state=earlier.lattice.solution.state)
