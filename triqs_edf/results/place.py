@@ -5,11 +5,13 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from math import prod
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import h5py
 
+from ..base.free_memory import free_to_this_process
 from ..errors import ArchiveError
 from ..formats import atomic, handles, tree
 from ..formats.open_files import without_writers
@@ -23,6 +25,9 @@ from .schema import FORMAT_VERSION, KEYS, MARK, RESTORED, result_fields, to_tree
 
 if TYPE_CHECKING:
     from .result import Result
+
+WIDEST_BASIS, MOST_NODES = 1e7, 2000  # β times the cutoff that any release has allowed; it takes about 400 nodes
+MESH_BYTES = 100  # for each k-point, to find the irreducible ones
 
 
 class Place:
@@ -79,10 +84,22 @@ class Place:
         with self.reading() as file:
             waiting = pending.waiting_file(self.path, file, self.group)
             if waiting is None:
-                return result_fields(_current(self._result_in(file), RESTORED))
+                stored = _current(self._result_in(file), RESTORED)
+                self._require_feasible(stored)
+                return result_fields(stored)
         with suppress(ArchiveError):
             return Place(waiting).read()
         return Place(waiting).read() if waiting.exists() else self.read()  # the scan may just have moved it
+
+    def _require_feasible(self, stored: Tree) -> None:
+        """Refuse sizes that no run can have written, or that this machine cannot hold, before they are rebuilt."""
+        given, basis = stored["input"], stored["state"]["basis"]
+        if not 0 < given["beta"] * basis["cutoff"] <= WIDEST_BASIS or len(basis["n"]) + len(basis["m"]) > MOST_NODES:
+            raise ValueError("its frequency basis is larger than any run makes it")
+        if len({len(column) for key, column in stored["history"].items() if key != "stages"}) > 1:
+            raise ValueError("the columns of its history differ in length")
+        if MESH_BYTES * prod(given["n_k"]) > free_to_this_process():
+            raise ArchiveError(f"{self} has {'×'.join(map(str, given['n_k']))} k-points, too many for the free memory.")
 
     def _result_in(self, file: h5py.File) -> h5py.Group:
         if (node := self._ours(file)) is None:
