@@ -24,15 +24,15 @@ from ..scans import Scan
 from ..scans.csv_file import CsvFile
 from ..scans.plan import FILLINGS, PARAMETERS, TEMPERATURES, Plan
 from ..scans.scanner import Scanner
-from . import impurity_table
+from . import cell_table, impurity_table
 from .document import Table
-from .model_tables import INTERACTION_KEYS, LATTICE_KEYS, interaction_from, lattice_from
+from .model_tables import INTERACTION_KEYS, LATTICE_KEYS, lattice_from
 
 Work = Callable[..., Result | Scan]  # takes the keyword `progress`
 
 KEYS = {
     "lattice": ("n_k", *(key for keys in LATTICE_KEYS.values() for key in keys)),
-    "interaction": tuple(key for keys in INTERACTION_KEYS.values() for key in keys),
+    "interaction": (*(key for keys in INTERACTION_KEYS.values() for key in keys), *cell_table.KEYS),
     "state": (*TEMPERATURES, *FILLINGS),
     "solver": (),
     "vertex": (),
@@ -89,8 +89,11 @@ class JobFile:
         lists = {name: _scanned(tables["scan"], name) for name in tables["scan"].only(PARAMETERS)}
         state = self._state(lists)
         lattice = lattice_from(tables["lattice"])
-        interaction = interaction_from(tables["interaction"], {key: lists[key][0] for key in "UJ" if key in lists})
-        model = Model(lattice, interaction(), **{key: state[key] for key in FILLINGS if key in state})
+        scanned = {key: lists[key][0] for key in "UJ" if key in lists}
+        interaction, cell = cell_table.interaction_and_cell(tables["interaction"], scanned)
+        model = Model(
+            lattice, interaction and interaction(), **cell, **{key: state[key] for key in FILLINGS if key in state}
+        )
         for table in (tables["lattice"], tables["interaction"]):
             if "file" in table.values:
                 self._protect(table.path("file"), table.values.get("key"))
@@ -104,7 +107,7 @@ class JobFile:
             return partial(extend, model, **data, **method, **settings.options, start=start, archive=self.archive)
         if "scan" in self._given:
             grid, groups = map(tables["scan"].values.get, ("grid", "groups"))
-            plan = Plan(model, state | lists, method | {"settings": settings}, interaction, grid)
+            plan = Plan(model, state | lists, method | {"settings": settings}, interaction if scanned else None, grid)
             return lambda progress: Scanner(plan, self.archive, self.csv, Team(), progress, groups).carry_out(start)
         job = Job.checked(model, inverse_temperature(model, *map(state.get, TEMPERATURES)), settings=settings, **method)
         return partial(calculate, job, start=start, archive=self.archive)

@@ -85,10 +85,16 @@ def _hoppings(table: Table) -> dict[tuple[int, ...], Array]:
     return hoppings
 
 
-def interaction_from(table: Table, scanned: dict[str, float]) -> Callable[..., Any]:
-    """A function that makes the interaction. It takes the keywords in `scanned`, which are U, J or neither."""
+def interaction_from(table: Table, scanned: dict[str, float], also: tuple[str, ...] = ()) -> Callable[..., Any]:
+    """A function that makes the interaction. It takes the keywords in `scanned`, which are U, J or neither.
+
+    `also` names the keys that were taken from the table before, for the message about a misspelt one.
+    """
     kind = table.take("kind")
-    given = {*table.expect(["kind", *(key for keys in INTERACTION_KEYS.values() for key in keys)]).values, *scanned}
+    given = {
+        *table.expect(["kind", *also, *(key for keys in INTERACTION_KEYS.values() for key in keys)]).values,
+        *scanned,
+    }
     if not given:
         raise InputError("The job needs an [interaction], such as U = 4.0.")
     if kind is None:

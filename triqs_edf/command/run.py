@@ -37,8 +37,9 @@ def execute(arguments: Namespace) -> int:
     outcome = job.work(progress=False if arguments.quiet else steps)
     if team.is_root:
         print(outcome.summary())
-        if not isinstance(outcome, Scan) and "fit" in outcome.impurity.info:
-            print(f"{'sigma':<11}{outcome.impurity.info['fit']['summary']}")
+        fits = [] if isinstance(outcome, Scan) else [part.info.get("fit") for part in outcome.impurities]
+        for summary in dict.fromkeys(fit["summary"] for fit in fits if fit):
+            print(f"{'sigma':<11}{summary}")
         for label, place in (("archive", job.archive), ("table", job.csv)):
             if place is not None:
                 print(f"{label:<11}{place}")
