@@ -66,7 +66,7 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
     )
     plot.add_argument("--output", "-o", metavar="FOLDER", help="where they go; by default beside the archive")
     plot.add_argument("--format", default="png", choices=("png", "pdf", "svg"), help="by default png")
-    return parser, commands.choices
+    return parser, dict(commands.choices)
 
 
 def _spelt(name: str) -> str:
