@@ -96,12 +96,13 @@ class Binned:
         Each bin pools the scatter of its neighbours, scaled by the expected growth `shape`. The result never
         falls, so a smooth tail that somebody has pasted on gets no more trust than the data before it.
         """
-        squares = (np.abs(self.rest(trial)) ** 2).sum(axis=(1, 2)) / self.values.shape[-1] * self.count
-        ahead = np.arange(len(shape)) - np.arange(len(shape))[:, None]
-        near = (shape > shape[:, None] / 2) & (shape < 2 * shape[:, None]) | (ahead >= -1) & (ahead <= 2)
-        near |= np.arange(len(shape)) < 7 * (np.arange(len(shape))[:, None] < 3)  # the fit bends to the first ones
-        scatter = shape * np.sqrt(near @ (squares / shape**2) / near.sum(axis=1))
-        return np.maximum(np.maximum.accumulate(scatter), 1e-16 * np.abs(self.values).max())
+        per_orbital = (np.abs(self.rest(trial)) ** 2).sum(axis=(1, 2)) / self.values.shape[-1]
+        variance = per_orbital * self.count  # a bin is the mean of `count` frequencies, and so that much quieter
+        relative = variance / shape**2  # about the same in neighbouring bins, so it can be averaged
+        pooled = np.array([relative[_neighbours(shape, own)].mean() for own in range(len(shape))])
+        never_falling = np.maximum.accumulate(shape * np.sqrt(pooled))
+        rounding = 1e-16 * np.abs(self.values).max()
+        return np.maximum(never_falling, rounding)
 
     def _rows(self, values: Array, weight: Array) -> tuple[Array, Array, Array]:
         """Real equations, one each for the Hermitian and the anti-Hermitian part at every bin."""
@@ -109,6 +110,16 @@ class Binned:
         both = np.tile(weight, 2)
         kernel = both[:, None] * np.vstack([self.kernel.real, self.kernel.imag])
         return kernel, np.append(weight, 0 * weight), both[:, None, None] * (data.real if self.real else data)
+
+
+def _neighbours(shape: Array, own: int) -> Array:
+    """Which bins tell of the noise in the bin `own`: those beside it, and all that should be about as noisy."""
+    bins = np.arange(len(shape))
+    beside = (own - 1 <= bins) & (bins <= own + 2)
+    as_noisy = (shape[own] / 2 < shape) & (shape < 2 * shape[own])
+    if own < 3:  # the fit bends to the first bins, and leaves too little of their noise
+        beside |= bins < 7
+    return beside | as_noisy
 
 
 def _without(ones: Array, rows: Array) -> Array:
