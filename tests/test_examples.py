@@ -1,5 +1,6 @@
 """Examples 01 to 19, at a small size."""
 
+import json
 import re
 import runpy
 import shlex
@@ -89,8 +90,19 @@ def test_the_t2g_file_is_what_its_script_writes_and_is_cubic():
     ("name", "ie", "ise"),
     [("two orbitals", 0.979, 0.959), ("bilayer", 0.987, 0.887)],
 )
-def test_the_gallery_s_models_agree_with_an_independent_implementation(name, ie, ise):
+def test_the_gallery_s_table_still_holds(name, ie, ise):
+    """These are our own numbers, as doc/gallery.md prints them: the test shows a change, and not that they are right."""
     paper = runpy.run_path(str(EXAMPLES / "paper.py"))
     model, temperature = paper["MODELS"][name](8), paper["COLDEST"][name][8]
     found = [edf.run(model, temperature=temperature, n_k=16, vertex=vertex).alpha_s for vertex in ("own", "s2f")]
     assert found == pytest.approx([ie, ise], abs=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::triqs_edf.FiniteSizeWarning")
+@pytest.mark.parametrize(("name", "lattice"), [("two orbitals", "two_orbital"), ("bilayer", "bilayer")])
+def test_the_gallery_s_models_are_those_of_the_independent_implementation(name, lattice):
+    paper = runpy.run_path(str(EXAMPLES / "paper.py"))
+    cases = json.loads((Path(__file__).parent / "data/expected.json").read_text())
+    (case,) = (case for case in cases if (case["lattice"], case["U"]) == (lattice, 8))
+    result = edf.run(paper["MODELS"][name](8), temperature=paper["COLDEST"][name][8], n_k=case["n_k"])
+    assert result.alpha_s == pytest.approx(case["edf"]["alpha_s"], abs=1e-4)

@@ -99,4 +99,10 @@ def test_the_dressed_parquet_has_c_in_its_bubble_and_gives_sigma_back():
 @pytest.mark.parametrize("temperature", [0.28, 0.5])
 def test_the_dressed_parquet_never_passes_a_false_root_as_converged(temperature):
     result = run(hubbard(8.0), temperature, vertex=edf.plugin("s2f", parquet="dressed"))
-    assert not result.converged or result.vertex.legs.real.min() > 0.5
+    assert result.impurity.converged and result.vertex.legs.real.min() < 0  # C has changed its sign
+    assert not result.converged and result.vertex.fault == "S2F finds no C that gives back Σ"
+
+
+def test_it_passes_the_true_root_at_the_same_u():
+    result = run(hubbard(8.0), 1.0, vertex=edf.plugin("s2f", parquet="dressed"))
+    assert result.converged and result.vertex.legs.real.min() > 1
