@@ -1,7 +1,9 @@
+import lzma
 import os
 import shutil
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -18,6 +20,30 @@ def shared():
     if not (folder / "public").is_dir():
         pytest.skip("the reference data folder ../shared is absent")
     return folder
+
+
+@pytest.fixture(scope="session")
+def sample(tmp_path_factory):
+    """sample(name) is the path of one of the small archives in data/triqs, unpacked."""
+    folder = tmp_path_factory.mktemp("samples")
+
+    def unpacked(name):
+        if not (path := folder / f"{name}.h5").exists():
+            path.write_bytes(lzma.decompress((ROOT / "tests/data/triqs" / f"{name}.h5.xz").read_bytes()))
+        return path
+
+    return unpacked
+
+
+@pytest.fixture(scope="session", params=["own", "published"])
+def exact_dmft(request, tmp_path_factory):
+    """exact_dmft(name) is the path of a precise DMFT solution: one that `ed` makes here, and a published one."""
+    from exact_impurity import own_solution
+
+    if request.param == "own":
+        return partial(own_solution, tmp_path_factory.getbasetemp())
+    folder = request.getfixturevalue("shared") / "public/dmft_exact_vertex"
+    return lambda name, vertex=False: folder / f"{name}.h5"
 
 
 @pytest.fixture(scope="session")

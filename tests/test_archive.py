@@ -78,7 +78,7 @@ def test_a_round_trip_loses_nothing(options, path):
             assert (value, attributes) == first[name]
 
 
-def test_the_layout_is_the_one_that_triqs_writes(result, path, shared):
+def test_the_layout_is_the_one_that_triqs_writes(result, path, sample):
     def layout(node):
         members = (
             {key: layout(node[key]) for key in node} if isinstance(node, h5py.Group) else (node.ndim, node.dtype.kind)
@@ -86,7 +86,7 @@ def test_the_layout_is_the_one_that_triqs_writes(result, path, shared):
         return {key: str(value) for key, value in node.attrs.items()}, members
 
     result.save(path)
-    with h5py.File(path) as ours, h5py.File(shared / "reference" / "triqs_layouts.h5") as theirs:
+    with h5py.File(path) as ours, h5py.File(sample("layouts")) as theirs:
         assert layout(ours["G_wk"]) == layout(theirs["G0_wk"])
         assert layout(ours["chi_s_wq"]) == layout(theirs["numbered_wq"])
 

@@ -56,9 +56,14 @@ def test_solver_s2f_and_edf_on_the_exact_dmft_solutions(shared, name, alpha_s):
     assert result.alpha_s == pytest.approx(alpha_s, abs=2e-3)
 
 
+@pytest.mark.parametrize(("name", "exact"), [("U2_T0.2", -0.073), ("U4_T0.2", -0.320), ("U5.6_T0.2_doped", -0.774)])
+def test_the_lowest_frequency_of_those_solutions(exact_dmft, name, exact):
+    assert np.asarray(edf.read_gf(exact_dmft(name), "Sigma"))[128].imag == pytest.approx(exact, abs=1e-3)
+
+
 @pytest.mark.parametrize("name", ["square_U4_T0.25", "square_U5.08_T0.4", "square_U8_T0.25", "cuprate_U8_T0.12_n0.92"])
-def test_one_band_dmft_agrees_with_short_cthyb_runs(shared, name):
-    with h5py.File(shared / "reference" / "cthyb" / f"{name}.h5") as file:
+def test_one_band_dmft_agrees_with_short_cthyb_runs(sample, name):
+    with h5py.File(sample(name)) as file:
         lattice = square(tp=-0.2, tpp=0.16) if "cuprate" in name else square()
         result = dmft(edf.Model(lattice, hubbard(file["U"][()]), density=file["density"][()]), 1 / file["beta"][()], 32)
         measured = up_block(file, "Sigma_iw_smooth")[:1]
@@ -67,8 +72,8 @@ def test_one_band_dmft_agrees_with_short_cthyb_runs(shared, name):
 
 
 @pytest.mark.parametrize("name", ["two_orbital_U4_T0.25", "two_orbital_U8_T0.28"])
-def test_two_orbitals_agree_with_cthyb_on_its_own_weiss_field(shared, name):
-    with h5py.File(shared / "reference" / "cthyb" / f"{name}.h5") as file:
+def test_two_orbitals_agree_with_cthyb_on_its_own_weiss_field(sample, name):
+    with h5py.File(sample(name)) as file:
         u, mu, basis = file["U"][()], file["mu"][()], Basis(file["beta"][()], 40)
         weiss, measured = up_block(file, "G0_iw"), up_block(file, "Sigma_iw_smooth")[0].diagonal()
     levels, half = np.diag([0.8 - mu, -0.8 - mu]), basis.fermion.positive
@@ -79,8 +84,8 @@ def test_two_orbitals_agree_with_cthyb_on_its_own_weiss_field(shared, name):
     assert np.all(abs(solution.sigma([0])[0].diagonal() - measured) < 0.05 * abs(measured.imag))
 
 
-def test_two_orbital_dmft_agrees_with_cthyb(shared):
-    with h5py.File(shared / "reference" / "cthyb" / "two_orbital_U4_T0.25.h5") as file:
+def test_two_orbital_dmft_agrees_with_cthyb(sample):
+    with h5py.File(sample("two_orbital_U4_T0.25")) as file:
         measured = up_block(file, "Sigma_iw_smooth")[0].diagonal()
     model = edf.Model(two_orbital(t=1, delta=1.6), kanamori(4, 1), density=2.2)
     with pytest.warns(edf.DataWarning, match=r"bath fit .* is poor: 4 sites .* bath_sites \(up to 5\)"):

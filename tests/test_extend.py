@@ -39,8 +39,8 @@ def dmft():
         ("two_orbital_U8_T0.28", edf.lattices.two_orbital(delta=1.6), None),
     ],
 )
-def test_raw_and_smoothed_cthyb_data_give_the_same_result(shared, name, lattice, alpha_s):
-    path = shared / "reference/cthyb" / f"{name}.h5"
+def test_raw_and_smoothed_cthyb_data_give_the_same_result(sample, name, lattice, alpha_s):
+    path = sample(name)
     model = edf.Model(lattice, edf.read_operator(path, "h_int"), density=read_value(path, "density"))
     raw, smooth = (
         extend(model, edf.read_gf(path, key), mu=read_value(path, "mu"), n_k=32)
@@ -59,8 +59,8 @@ def test_raw_and_smoothed_cthyb_data_give_the_same_result(shared, name, lattice,
     ("name", "alpha_s", "change"),
     [("U2_T0.2", 0.466, -0.0171j), ("U4_T0.2", 0.790, -0.089j), ("U5.6_T0.2_doped", 0.739, 0.054 - 0.085j)],
 )
-def test_exact_dmft_solutions_give_the_values_of_an_independent_implementation(shared, name, alpha_s, change):
-    path = shared / "public/dmft_exact_vertex" / f"{name}.h5"
+def test_exact_dmft_solutions_give_the_values_of_an_independent_implementation(exact_dmft, name, alpha_s, change):
+    path = exact_dmft(name)
     stored = read_value(path, "/")
     model = edf.Model(edf.lattices.square(tp=stored["tp"]), edf.interactions.hubbard(stored["U"]), mu=stored["mu"])
     given = {"green": edf.read_gf(path, "G"), "chi_c": stored["chi_c"], "chi_s": stored["chi_s"][127:]}
@@ -123,14 +123,14 @@ def test_wrong_input_is_refused_with_its_cause(dmft):
             extend(SQUARE, **{"sigma": sigma, "beta": 4.0, "mu": dmft.mu, **change})
 
 
-def test_stored_data_that_do_not_match_are_refused(shared):
-    path = shared / "reference/cthyb/square_U8_T0.25.h5"
+def test_stored_data_that_do_not_match_are_refused(sample):
+    path = sample("square_U8_T0.25")
     sigma, model = edf.read_gf(path, "Sigma_iw"), edf.Model(SQUARE.lattice, edf.interactions.hubbard(8.0), mu=4.0)
     polarised = {"up": sigma["up"].data + 0.4, "down": sigma["down"].data - 0.4}
     for arguments, options, message in [
         ((model, sigma), {"temperature": 0.2}, "beta does not match"),
         ((edf.Model(edf.lattices.bilayer(), edf.interactions.hubbard(8.0), mu=4.0), sigma), {}, "orbital count"),
-        ((model, edf.read_gf(path, "G_tau")), {}, "function of Matsubara frequency"),
+        ((model, edf.read_gf(sample("meshes"), "ImTime")), {}, "function of Matsubara frequency"),
         ((model, polarised), {"beta": 4.0}, "spin-polarised"),
         ((model, sigma), {"mu": 3.0}, "contradicts the model"),
     ]:
@@ -141,8 +141,8 @@ def test_stored_data_that_do_not_match_are_refused(shared):
     assert averaged.alpha_s == pytest.approx(extend(model, sigma).alpha_s, abs=1e-6)
 
 
-def test_a_wrong_u_or_mu_gets_a_warning(shared):
-    sigma = edf.read_gf(shared / "reference/cthyb/square_U4_T0.25.h5", "Sigma_iw")
+def test_a_wrong_u_or_mu_gets_a_warning(sample):
+    sigma = edf.read_gf(sample("square_U4_T0.25"), "Sigma_iw")
     with pytest.warns(DataWarning, match="does not suit the model"):
         extend(edf.Model(SQUARE.lattice, edf.interactions.hubbard(6.0)), sigma, mu=2.0)
     with pytest.warns(DataWarning) as caught:
@@ -165,8 +165,8 @@ def test_the_report_is_archived_and_other_data_are_another_job(dmft, tmp_path):
         extend(dmft.model, 1.01 * sigma, **options)
 
 
-def test_three_ranks_give_the_same_as_one(shared, mpirun, tmp_path, monkeypatch, capsys):
-    arguments = [EXAMPLES / "20_extend_a_stored_self_energy.py", shared / "reference/cthyb/square_U4_T0.25.h5"]
+def test_three_ranks_give_the_same_as_one(sample, mpirun, tmp_path, monkeypatch, capsys):
+    arguments = [EXAMPLES / "20_extend_a_stored_self_energy.py", sample("square_U4_T0.25")]
     monkeypatch.setattr(sys, "argv", [*map(str, arguments), "Sigma_iw", "4", "2"])
     runpy.run_path(sys.argv[0])
     finished = mpirun(3, *sys.argv, cwd=tmp_path)
@@ -181,15 +181,15 @@ def test_the_example_makes_its_own_archive(tmp_path, monkeypatch):
     assert sigma[16, 0].imag < sigma[8, 8].imag < 0
 
 
-def test_g_in_place_of_sigma_is_noticed_with_two_orbitals(shared):
-    file = shared / "reference" / "cthyb" / "two_orbital_U4_T0.25.h5"
+def test_g_in_place_of_sigma_is_noticed_with_two_orbitals(sample):
+    file = sample("two_orbital_U4_T0.25")
     model = edf.Model(edf.lattices.two_orbital(1, 1.6), edf.interactions.kanamori(4, 1))
     with pytest.warns(edf.DataWarning, match="does not suit the model"):
         edf.extend(model, sigma=edf.read_gf(file, "G_iw"), mu=read_value(file, "mu"), n_k=8, progress=False)
 
 
-def test_moments_as_read_from_an_archive(shared):
-    file = shared / "reference" / "cthyb" / "square_U4_T0.25.h5"
+def test_moments_as_read_from_an_archive(sample):
+    file = sample("square_U4_T0.25")
     model, moments = edf.Model(edf.lattices.square(), edf.interactions.hubbard(4)), edf.read_gf(file, "Sigma_moments")
     result = edf.extend(model, sigma=edf.read_gf(file, "Sigma_iw"), moments=moments, mu=2.0, n_k=8, progress=False)
     assert result.impurity.info["fit"]["first_moment"] == pytest.approx(moments.data[1], rel=0.01)

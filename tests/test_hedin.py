@@ -22,8 +22,8 @@ def both_vertices(result):
 
 
 @pytest.mark.parametrize("name", EXACT)
-def test_it_comes_close_to_the_exact_vertex_ladder(shared, name):
-    result = extended(shared, name, vertex="hedin")
+def test_it_comes_close_to_the_exact_vertex_ladder(exact_dmft, name):
+    result = extended(exact_dmft, name, vertex="hedin")
     assert result.converged and not result.warnings
     assert nonlocal_part(result) == pytest.approx(EXACT[name][0], rel=0.2)
     assert result.alpha_s == pytest.approx(EXACT[name][1], abs=0.03)
@@ -108,19 +108,19 @@ def test_free_electrons_and_empty_or_full_bands_get_no_correction(u, mu):
     assert result.converged and abs(nonlocal_part(result)) < 1e-6
 
 
-def test_noise_in_chi_stays_small_in_the_result(shared):
+def test_noise_in_chi_stays_small_in_the_result(exact_dmft):
     rng = np.random.default_rng(1)
 
     def noisy(chi):
         return chi + 1e-3 * rng.normal(size=chi.shape)
 
-    result = extended(shared, "U4_T0.2", vertex="hedin", chi_c=noisy, chi_s=noisy)
+    result = extended(exact_dmft, "U4_T0.2", vertex="hedin", chi_c=noisy, chi_s=noisy)
     assert nonlocal_part(result) == pytest.approx(EXACT["U4_T0.2"][0], rel=0.1)
 
 
-def test_chi_in_another_normalisation_is_refused(shared):
+def test_chi_in_another_normalisation_is_refused(exact_dmft):
     with pytest.raises(edf.InputError, match="normalised like the one-spin bubble"):
-        extended(shared, "U4_T0.2", vertex="hedin", chi_c=lambda chi: 2 * chi, chi_s=lambda chi: 2 * chi)
+        extended(exact_dmft, "U4_T0.2", vertex="hedin", chi_c=lambda chi: 2 * chi, chi_s=lambda chi: 2 * chi)
 
 
 def test_an_archive_keeps_the_whole_vertex(doped, tmp_path):

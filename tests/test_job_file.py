@@ -213,16 +213,17 @@ def test_a_self_energy_from_a_file(tmp_path):
     ],
     ids=["s2f", "chi", "g2"],
 )
-def test_exact_dmft_data(tmp_path, shared, keys, alpha_s):
+def test_exact_dmft_data(tmp_path, exact_dmft, keys, alpha_s):
     """An independent implementation gives 0.790 with S2F, and 0.937 with the exact vertex."""
-    data = f"file = '{shared}/public/dmft_exact_vertex/U4_T0.2.h5'\nsigma = 'Sigma'\ngreen = 'G'\nmu = 'mu'"
+    path = exact_dmft("U4_T0.2", vertex="g2" in keys)
+    data = f"file = '{path}'\nsigma = 'Sigma'\ngreen = 'G'\nmu = 'mu'"
     text = f"{SQUARE.replace('4', '16')}[interaction]\nU = 4\n[impurity]\n{data}\n{keys}"
     assert main(["run", str(write(tmp_path, text))]) == 0
     assert edf.load(tmp_path / "job.h5").alpha_s == pytest.approx(alpha_s, abs=0.03 if "hedin" in keys else 0.003)
 
 
-def test_a_cthyb_archive_with_its_operator(tmp_path, shared):
-    file = f"file = '{shared}/reference/cthyb/square_U4_T0.25.h5'"
+def test_a_cthyb_archive_with_its_operator(tmp_path, sample):
+    file = f"file = '{sample('square_U4_T0.25')}'"
     text = (
         f"{SQUARE.replace('4', '32')}[interaction]\n{file}\nkey = 'h_int'\n"
         f"[impurity]\n{file}\nsigma = 'Sigma_iw_smooth'\nmu = 2\nmoments = 'Sigma_moments'"

@@ -25,11 +25,13 @@ def with_g2(result, g2, **options):
 
 
 @pytest.mark.parametrize("name", EXACT)
-def test_it_gives_the_published_ladder(shared, name):
-    result = extended(shared, name, tolerance=1e-4, **MEASURED)
+def test_it_gives_the_published_ladder(exact_dmft, name, request):
+    """Our own vertex has a bath of three sites and a smaller box, which costs a few percent."""
+    published = request.node.callspec.params["exact_dmft"] == "published"
+    result = extended(exact_dmft, name, tolerance=1e-4, **MEASURED)
     assert result.converged
-    assert nonlocal_part(result) == pytest.approx(EXACT[name][0], rel=0.005)
-    assert result.alpha_s == pytest.approx(EXACT[name][1], abs=0.001)
+    assert nonlocal_part(result) == pytest.approx(EXACT[name][0], rel=0.005 if published else 0.04)
+    assert result.alpha_s == pytest.approx(EXACT[name][1], abs=0.001 if published else 0.01)
 
 
 @pytest.mark.parametrize(
@@ -71,8 +73,8 @@ def test_without_a_lattice_the_susceptibility_is_the_impuritys():
         )
 
 
-def test_a_noisy_vertex_from_cthyb_gives_the_exact_result_within_its_noise(shared):
-    path = shared / "reference/cthyb/square_U4_T0.25.h5"
+def test_a_noisy_vertex_from_cthyb_gives_the_exact_result_within_its_noise(sample):
+    path = sample("square_U4_T0.25")
     g2 = {name: edf.read_gf(path, f"G2_iw_ph_{name}") for name in ("up_up", "up_down")}
     g2["g"] = edf.read_gf(path, "G_l_of_G2_run")
     options = {"n_k": 8, "progress": False, **MEASURED}
@@ -119,8 +121,8 @@ def test_bad_two_particle_data_is_refused(exact, change, message):
         with_g2(exact, change(blocks["up_up"], blocks["up_down"]))
 
 
-def test_a_function_at_another_temperature_is_refused(shared):
-    path = shared / "reference/cthyb/square_U4_T0.25.h5"
+def test_a_function_at_another_temperature_is_refused(sample):
+    path = sample("square_U4_T0.25")
     with pytest.raises(edf.InputError, match="has beta = 4"):
         two_particle_data({name: edf.read_gf(path, f"G2_iw_ph_{name}") for name in ("up_up", "up_down")}, 5.0)
 
@@ -162,9 +164,9 @@ def test_three_ranks_agree_with_one(mpirun):
     assert done.stdout.count("agreed on 3") == 3, done.stderr
 
 
-def test_triqs_containers_give_what_their_arrays_give(shared):
+def test_triqs_containers_give_what_their_arrays_give(sample):
     gf, h5 = pytest.importorskip("triqs.gf"), pytest.importorskip("h5")
-    with h5.HDFArchive(str(shared / "reference/cthyb/square_U4_T0.25.h5"), "r") as archive:
+    with h5.HDFArchive(str(sample("square_U4_T0.25")), "r") as archive:
         equal, opposite, green = (archive[key] for key in ("G2_iw_ph_up_up", "G2_iw_ph_up_down", "G_iw"))
     g2 = gf.Block2Gf(["up", "down"], ["up", "down"], [[equal, opposite], [opposite, equal]], make_copies=True)
     found = two_particle_data(g2, 4.0)

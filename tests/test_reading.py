@@ -3,11 +3,14 @@
 import h5py
 import numpy as np
 import pytest
+from old_layouts import GENERATIONS, write_block_gf
 
 from triqs_edf import interactions
 from triqs_edf.errors import ArchiveError, InputError
 from triqs_edf.formats.operators import tensor_of
 from triqs_edf.formats.reading import describe, read_gf, read_operator, read_value
+
+LEVELS = np.array([[0.3, 0.2 + 0.5j], [0.2 - 0.5j, -1.0]])
 
 
 def write_gf(file, key, values, beta, positive_only=False, size=None):
@@ -20,9 +23,15 @@ def write_gf(file, key, values, beta, positive_only=False, size=None):
     mesh.update(beta=beta, statistic="F", size=size or len(values), positive_freq_only=int(positive_only))
 
 
-def resolvent(indices, beta=5.0):
-    iw = 1j * np.pi / beta * (2 * np.array(indices) + 1)
-    return np.linalg.inv(iw[:, None, None] * np.eye(2) - np.array([[0.3, 0.2 + 0.5j], [0.2 - 0.5j, -1.0]]))
+def resolvent(indices, beta=5.0, fermionic=True):
+    iw = 1j * np.pi / beta * (2 * np.array(indices) + fermionic)
+    return np.linalg.inv(iw[:, None, None] * np.eye(2) - LEVELS)
+
+
+def resolvent_in_time(tau, beta=5.0):
+    energies, vectors = np.linalg.eigh(LEVELS)
+    weights = -np.exp(-np.outer(tau, energies)) / (1 + np.exp(-beta * energies))
+    return (vectors * weights[:, None]) @ vectors.conj().T
 
 
 @pytest.fixture
@@ -79,6 +88,21 @@ def test_the_listing_goes_on_past_a_damaged_object(archive):
     assert "link" in lines["gone"] and "link" in lines["results/loop"]
 
 
+@pytest.mark.parametrize("generation", GENERATIONS)
+def test_the_layout_of_every_generation(tmp_path, generation):
+    path, n, tau = tmp_path / "old.h5", np.arange(-6, 6), np.linspace(0, 5, 11)
+    with h5py.File(path, "w") as file:
+        write_block_gf(file, "G_iw", generation, "ImFreq", 5.0, {"up": resolvent(n), "down": 2 * resolvent(n)})
+        write_block_gf(file, "half", generation, "ImFreq", 5.0, {"up": resolvent(n[6:])}, positive_only=True)
+        write_block_gf(file, "G_tau", generation, "ImTime", 5.0, {"up": resolvent_in_time(tau)})
+    whole, half, in_time = (read_gf(path, key) for key in ("G_iw", "half", "G_tau"))
+    assert (list(whole), whole.beta, in_time.beta) == (["up", "down"], 5, 5)
+    for g in (whole["up"](n), whole["down"](n) / 2, half["up"](n)):
+        np.testing.assert_allclose(g, resolvent(n), atol=1e-14)
+    np.testing.assert_allclose(in_time["up"].data, resolvent_in_time(in_time["up"].mesh.points), atol=1e-14)
+    assert "G_tau" in describe(path) and "unreadable" not in describe(path)
+
+
 @pytest.mark.parametrize(
     ("name", "key", "block", "beta"),
     [
@@ -106,13 +130,19 @@ def test_the_oldest_layout_gives_the_same_function_in_time_and_frequency(shared)
     assert (g_iw.mesh.points[0], sigma.mesh.points[0]) == (0, -1025)
 
 
-def test_legendre_and_time_agree_with_frequency(shared):
-    path = shared / "reference/cthyb/two_orbital_U4_T0.25.h5"
-    g_iw, g_l, g_tau = (read_gf(path, key)["up"] for key in ("G_iw", "G_l", "G_tau"))
-    n = np.array([-2, 0, 1])
-    phases = np.exp(np.outer(g_iw.mesh.frequency(n), g_tau.mesh.points))
-    np.testing.assert_allclose(g_l(n), g_iw(n), atol=1e-3)
-    np.testing.assert_allclose(np.tensordot(phases, g_tau.data, 1) * g_tau.mesh.points[1], g_iw(n), atol=1e-3)
+def test_every_mesh_that_triqs_writes_gives_the_same_function(sample):
+    path, n = sample("meshes"), [-8, -1, 0, 3]
+    for key, error in {"ImFreq": 1e-14, "Legendre": 1e-6}.items():
+        np.testing.assert_allclose(read_gf(path, key)(n), resolvent(n), atol=error)
+    in_time = read_gf(path, "ImTime")
+    np.testing.assert_allclose(in_time.data, resolvent_in_time(in_time.mesh.points), atol=1e-9)
+
+
+@pytest.mark.parametrize("statistic", ["Fermion", "Boson"])
+@pytest.mark.parametrize("kind", ["DLR", "DLRImFreq", "DLRImTime"])
+def test_so_does_every_dlr_mesh(sample, kind, statistic):
+    g, n = read_gf(sample("meshes"), f"{kind}_{statistic}"), [-40, -1, 0, 3, 500]
+    np.testing.assert_allclose(g(n), resolvent(n, fermionic=statistic == "Fermion"), atol=1e-8)
 
 
 def test_dlr_coefficients_give_what_the_files_own_transform_gives(shared):
@@ -121,22 +151,22 @@ def test_dlr_coefficients_give_what_the_files_own_transform_gives(shared):
     np.testing.assert_allclose(g(ops["if"]), 300 * np.tensordot(ops["cf2if"], g.data, 1), atol=1e-9)
 
 
-def test_product_meshes_keep_the_order_of_k(shared):
-    path = shared / "reference/triqs_layouts.h5"
+def test_product_meshes_keep_the_order_of_k(sample):
+    path = sample("layouts")
     g, h = read_gf(path, "G0_wk"), read_gf(path, "e_k")
     assert g.meshes[1].points[[1, 3]].tolist() == [[0, 1, 0], [1, 0, 0]]
     level = g.mesh.frequency(np.array(1)) * np.eye(2) - np.linalg.inv(g([1])[0]) - h.data
     np.testing.assert_allclose(level, np.broadcast_to(level[0, 0, 0].real * np.eye(2), level.shape), atol=1e-12)
-    vertex = read_gf(shared / "reference/cthyb/square_U4_T0.25.h5", "G2_iw_ph_up_down")
+    vertex = read_gf(sample("square_U4_T0.25"), "G2_iw_ph_up_down")
     assert [(mesh.statistic, mesh.points[0]) for mesh in vertex.meshes] == [("Boson", -7), *[("Fermion", -14)] * 2]
 
 
-def test_a_stored_kanamori_operator_is_our_kanamori_tensor(shared):
-    tensor = tensor_of(read_operator(shared / "reference/triqs_layouts.h5", "h_int"))
+def test_a_stored_kanamori_operator_is_our_kanamori_tensor(sample):
+    tensor = tensor_of(read_operator(sample("layouts"), "h_int"))
     np.testing.assert_allclose(tensor, interactions.kanamori(4.0, 1.0, n_orbitals=2).tensor)
 
 
-def test_a_plain_array_takes_beta_from_beside_it(shared):
-    sigma = read_gf(shared / "public/dmft_exact_vertex/U4_T0.2.h5", "Sigma")
+def test_a_plain_array_takes_beta_from_beside_it(exact_dmft):
+    sigma = read_gf(exact_dmft("U4_T0.2"), "Sigma")
     assert sigma.beta == 5
     assert np.asarray(sigma)[128].imag == pytest.approx(-0.320, abs=1e-3)

@@ -76,9 +76,10 @@ def test_hubbard_i_gives_the_self_energy_of_the_atom(tmp_path):
 
 
 @needs("triqs_cthyb")
+@pytest.mark.parametrize("exact_dmft", ["own"], indirect=True)
 @pytest.mark.parametrize("name", ["U2_T0.2", "U4_T0.2", "U5.6_T0.2_doped"])
-def test_dmft_with_cthyb_is_exact_within_its_noise(shared, name):
-    exact = read_value(shared / "public/dmft_exact_vertex" / f"{name}.h5", "/")
+def test_dmft_with_cthyb_is_exact_within_its_noise(exact_dmft, name):
+    exact = read_value(exact_dmft(name), "/")
     model = edf.Model(edf.lattices.square(tp=exact["tp"]), edf.interactions.hubbard(exact["U"]), mu=exact["mu"])
     result = edf.run(model, beta=5.0, n_k=32, solver=cthyb(20_000, measure_chi=True), progress=False)
     impurity = result.impurity
@@ -89,8 +90,9 @@ def test_dmft_with_cthyb_is_exact_within_its_noise(shared, name):
 
 
 @needs("triqs_cthyb")
-def test_the_measured_two_particle_function_gives_the_ladder_of_the_exact_vertex(shared):
-    exact = read_value(shared / "public/dmft_exact_vertex/U4_T0.2.h5", "/")
+@pytest.mark.parametrize("exact_dmft", ["own"], indirect=True)
+def test_the_measured_two_particle_function_gives_the_ladder_of_the_exact_vertex(exact_dmft):
+    exact = read_value(exact_dmft("U4_T0.2", vertex=True), "/")
     options = {"beta": 5.0, "n_k": 16, "vertex": "measured", "extension": "ladder_df", "progress": False}
     expected = edf.extend(HUBBARD, sigma=exact["Sigma"], g2={key: exact[key] for key in ("F_c", "F_s")}, **options)
     try:

@@ -1,5 +1,6 @@
 import gzip
 import itertools
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from triqs_edf.errors import InputError
 from triqs_edf.formats.wannier90 import read_hoppings
 from triqs_edf.lattices import from_hoppings
 
+EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 CHAIN = """ written by a test
  2
  3
@@ -142,9 +144,10 @@ def test_bad_shifts_are_refused_with_their_line(tmp_path, shifts, message):
         read(tmp_path, CHAIN, shifts)
 
 
-@pytest.mark.parametrize("name", ["srvo3_t2g", "nickelate_1band", "odd_handmade_t_tp_tpp"])
-def test_public_files_agree_with_a_plain_sum_over_their_rows(shared, name):
-    path = shared / "public" / "wannier90" / f"{name}_hr.dat"
+@pytest.mark.parametrize("name", ["t2g", "srvo3_t2g", "nickelate_1band", "odd_handmade_t_tp_tpp"])
+def test_whole_files_agree_with_a_plain_sum_over_their_rows(request, name):
+    folder = EXAMPLES if name == "t2g" else request.getfixturevalue("shared") / "public" / "wannier90"
+    path = folder / f"{name}_hr.dat"
     numbers = np.array(path.read_text().partition("\n")[2].split(), float)
     size, count = numbers[:2].astype(int)
     weights, rows = numbers[2 : 2 + count], numbers[2 + count :].reshape(count, size, size, 7)
