@@ -51,3 +51,8 @@ def test_job_files(tmp_path, capsys, extra, message):
 def test_any_printable_text_is_a_valid_name(tmp_path):
     assert main(["run", "-q", str(write(tmp_path, SMALL + '[output]\ngroup = "first\u00a0run\u200d½"'))]) == 0
     assert edf.load(tmp_path / "job.h5", group="first\u00a0run\u200d½").converged
+
+
+def test_a_temperature_far_below_the_energy_range(tmp_path, capsys):
+    assert main(["run", str(write(tmp_path, SMALL.replace("0.4", "1e-5")))]) == 2
+    assert "temperature is too low" in capsys.readouterr().err and not list(tmp_path.glob("*.h5"))
