@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from triqs_edf import ExtensionPlugin, LatticeProblem, LatticeSolution
-from triqs_edf.toolkit import Array, LatticeResult, Rungs, Sizes, form_factors, forms_with_factors
+from triqs_edf import LatticeProblem, LatticeSolution
+from triqs_edf.toolkit import Rungs, Sizes, form_factors, forms_with_factors
 
 from ..shared.dual_loop import bare_dual_green, hybridisation_step, largest_alphas
-from ..shared.lattice_chi import ladder_susceptibility
+from ..shared.lattice_chi import LadderExtension
 
 
-class BetheSalpeter(ExtensionPlugin):
+class BetheSalpeter(LadderExtension):
     """DMFT's own χ(q, ν) and α_s, from the Bethe-Salpeter equation; the self-energy stays local."""
 
     @property
@@ -37,6 +36,3 @@ class BetheSalpeter(ExtensionPlugin):
             delta_step=hybridisation_step(problem.impurity.g, grid.local(bare)),
             info={"alpha_c": alpha_c, "iterations": 1},
         )
-
-    def susceptibility(self, lattice: LatticeResult, channel: str, m: ArrayLike) -> Array:
-        return ladder_susceptibility(lattice, self.rung(lattice), channel, m)

@@ -10,10 +10,14 @@ from itertools import product
 import numpy as np
 from numpy.typing import ArrayLike
 
+from triqs_edf import ExtensionPlugin
 from triqs_edf.toolkit import (
     Array,
+    Bubbles,
     FormFactorVertex,
+    Grid,
     LatticeResult,
+    Team,
     as_indices,
     bubble,
     dagger,
@@ -23,11 +27,23 @@ from triqs_edf.toolkit import (
     solve,
 )
 
-from .mesh_bubbles import WholeMeshBubbles
+
+class LadderExtension(ExtensionPlugin):
+    """An extension whose χ is that of the ladder with its `rung`."""
+
+    def susceptibility(self, lattice: LatticeResult, channel: str, m: ArrayLike) -> Array:
+        wanted, vertex = as_indices(m), self.rung(lattice)
+        chi = ladder_susceptibilities(lattice, lattice.grid_for(Team.alone()), vertex, channel, wanted)[channel]
+        return lattice.mesh.unfolded(chi, order=2).reshape(len(wanted), *lattice.n_k, *(vertex.n_orbitals,) * 4)
+
+    def static_susceptibilities(self, lattice: LatticeResult, grid: Grid) -> dict[str, Array]:
+        return ladder_susceptibilities(lattice, grid, self.rung(lattice), "cs", as_indices([0]))
 
 
-def ladder_susceptibility(lattice: LatticeResult, vertex: FormFactorVertex, channel: str, m: ArrayLike) -> Array:
-    """χ_r = χ0[G, G] − B F (1 + χ̃0 F)⁻¹ B′ as [m, q..., a, b, c, d], with B = χ0[M, M′] and B′ = χ0[M′, M].
+def ladder_susceptibilities(
+    lattice: LatticeResult, grid: Grid, vertex: FormFactorVertex, channels: str, m: Array
+) -> dict[str, Array]:
+    """χ_r = χ0[G, G] − B F (1 + χ̃0 F)⁻¹ B′ as [m, this rank's q, pair, pair], with B = χ0[M, M′] and B′ = χ0[M′, M].
 
     B = x + b, where x is the impurity's bubble, and only b falls as fast as χ̃0. So a vertex that knows y = F x and
     x F x supplies them. With b and b′ taken between the form factors, and y′(ν) = y(−ν)†,
@@ -36,28 +52,26 @@ def ladder_susceptibility(lattice: LatticeResult, vertex: FormFactorVertex, chan
 
     The result is averaged with χ(−ν)†, from which it differs only if the vertex has C1 ≠ C3†.
     """
-    wanted = as_indices(m)
-    both = np.unique(np.concatenate([wanted, -wanted]))  # symmetric, so [::-1] is −ν
-    plain, left, right, chi0 = _lattice_bubbles(lattice, vertex, both)
-    once, twice = _local_sums(vertex, channel, both)
-    if once.any():
-        local_left, local_right = _local_bubbles(lattice, vertex, both)
-        left, right = left - local_left, right - local_right
-    matrix = vertex.matrix(channel, both)[:, None]
-    through = right - solve(one_plus(mul(chi0, matrix)), mul(chi0, once + matrix @ right))
-    chi = plain - twice - left @ once - (dagger(once[::-1]) + left @ matrix) @ through
-    chi = ((chi + dagger(chi[::-1])) / 2)[np.searchsorted(both, wanted)]
-    return lattice.mesh.unfolded(chi, order=2).reshape(len(wanted), *lattice.n_k, *(vertex.n_orbitals,) * 4)
+    both = np.unique(np.concatenate([m, -m]))  # symmetric, so [::-1] is −ν
+    plain, whole_left, whole_right, chi0 = _lattice_bubbles(lattice, grid, vertex, both)
+
+    def in_channel(channel: str) -> Array:
+        once, twice = _local_sums(vertex, channel, both)
+        local_left, local_right = _local_bubbles(lattice, vertex, both) if once.any() else (0.0, 0.0)
+        left, right, matrix = whole_left - local_left, whole_right - local_right, vertex.matrix(channel, both)[:, None]
+        through = right - solve(one_plus(chi0 @ matrix), chi0 @ (once + matrix @ right))
+        chi = plain - twice - left @ once - (dagger(once[::-1]) + left @ matrix) @ through
+        return ((chi + dagger(chi[::-1])) / 2)[np.searchsorted(both, m)]
+
+    return {channel: in_channel(channel) for channel in channels}
 
 
-def _lattice_bubbles(lattice: LatticeResult, vertex: FormFactorVertex, m: Array) -> tuple[Array, Array, Array, Array]:
-    """χ0[G, G], B f, f̄ B′ and f̄ χ̃0 f, as matrices [m, irreducible q, ...] over all pairs or the vertex's states."""
-    on_mesh, pairs = WholeMeshBubbles(lattice, m), vertex.pairs
-
-    def over_k(first: Array, second: Array) -> Array:
-        return on_mesh(first, second)[:, lattice.mesh.k.points]
-
-    green, sigma_nonlocal = lattice.on_nodes()
+def _lattice_bubbles(
+    lattice: LatticeResult, grid: Grid, vertex: FormFactorVertex, m: Array
+) -> tuple[Array, Array, Array, Array]:
+    """χ0[G, G], B f, f̄ B′ and f̄ χ̃0 f, as matrices [m, this rank's q, ...] over all pairs or the vertex's states."""
+    over_k, pairs = Bubbles(grid, m), vertex.pairs
+    green, sigma_nonlocal = lattice.on_points(grid)
     dual, leaving, entering = dual_lines(green, sigma_nonlocal, lattice.impurity.g[:, None])
     c1, c2, c3, c4 = vertex.legs[:, :, :, None]
     plain, states = over_k(green, green), _states(vertex)

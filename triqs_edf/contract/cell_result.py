@@ -60,10 +60,13 @@ class CorrelatedResult(LatticeResult):
 
     @cached_property
     def _grid(self) -> ProjectedGrid:
-        return self._grid_on(self.mesh)
+        return self.grid_for(Team.alone())
 
-    def _grid_on(self, mesh: Mesh) -> ProjectedGrid:
-        return ProjectedGrid(self.model, mesh, self.basis, Team.alone()).less(self.impurity.problem.double_counting)
+    def grid_for(self, team: Team) -> ProjectedGrid:
+        return self._grid_on(self.mesh, team)
+
+    def _grid_on(self, mesh: Mesh, team: Team) -> ProjectedGrid:
+        return ProjectedGrid(self.model, mesh, self.basis, team).less(self.impurity.problem.double_counting)
 
     def _band_green(self, n: int) -> Array:
         """G over the bands at one frequency, [1, irreducible k, band, band]."""
@@ -98,7 +101,7 @@ class CellResult(CorrelatedResult):
     @cached_property
     def _whole(self) -> ProjectedGrid:
         """The symmetry acts on the correlated orbitals only, so the others need every point of the mesh."""
-        return self._grid_on(Mesh(self.n_k, Symmetry.none(len(self.mesh.shape), self.model.n_correlated)))
+        return self._grid_on(Mesh(self.n_k, Symmetry.none(len(self.mesh.shape), self.model.n_correlated)), Team.alone())
 
     def lifted(self, sigma: Array) -> Array:
         """A self-energy [..., a, b] of the correlated orbitals, less the double counting, over those of the cell."""
@@ -127,10 +130,17 @@ class CellResult(CorrelatedResult):
         local = local.reshape(-1, size, size)
         return self.hoppings.symmetrised(local) if isinstance(self.hoppings, Bands) else local
 
-    def _susceptibility(self, channel: str, m: ArrayLike) -> Array:
+    @cached_property
+    def _full(self) -> CorrelatedResult:
+        """The result whose correlated orbitals span the cell, and which therefore has all of χ."""
         self._extension()  # refuses a run without one
-        full = self.correlated if self.model.n_correlated == self.model.n_orbitals else self._padded()
-        chi, rows = full._susceptibility(channel, m), full.model.projection
+        return self.correlated if self.model.n_correlated == self.model.n_orbitals else self._padded()
+
+    def prepare_static_chi(self, team: Team) -> None:
+        self._full.prepare_static_chi(team)
+
+    def _susceptibility(self, channel: str, m: ArrayLike) -> Array:
+        chi, rows = self._full._susceptibility(channel, m), self._full.model.projection
         return chi if np.array_equal(rows, np.eye(len(rows))) else turned(chi, dagger(rows), "+--+")
 
     @property

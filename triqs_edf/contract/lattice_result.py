@@ -1,4 +1,4 @@
-"""The lattice part of a result. Every rank holds all of it, and no method here communicates."""
+"""The lattice part of a result. Every rank holds all of it, and only a method that takes a team communicates."""
 
 from __future__ import annotations
 
@@ -64,9 +64,13 @@ class LatticeResult:
         """A self-energy [..., a, b] of the impurities, as these functions hold it."""
         return sigma
 
+    def grid_for(self, team: Team) -> Grid:
+        """The grid of this result, spread over a team."""
+        return Grid(self.hoppings, self.mesh, self.basis, team)
+
     @cached_property
     def _grid(self) -> Grid:
-        return Grid(self.hoppings, self.mesh, self.basis, Team.alone())
+        return self.grid_for(Team.alone())
 
     @cached_property
     def _nonlocal(self) -> Array:
@@ -99,6 +103,13 @@ class LatticeResult:
         whole = (self.mesh.unfolded(x) for x in (green, np.broadcast_to(self._nonlocal, green.shape)))
         green, sigma = (x.reshape(len(x), self.mesh.size, *x.shape[-2:]) for x in whole)
         return green, sigma
+
+    def on_points(self, grid: Grid) -> tuple[Array, Array]:
+        """The same on the irreducible k that this rank holds in `grid`."""
+        assert self.solution is not None
+        impurity, sigma_nonlocal = self.impurity, self.solution.sigma_nonlocal[:, grid.spread.points]
+        green = grid.green(self.mu, grid.on_k(impurity.sigma_constant + impurity.sigma_dynamic) + sigma_nonlocal)
+        return self.basis.fermion.complete(green), self.basis.fermion.complete(sigma_nonlocal)
 
     @cached_property
     def density_matrix(self) -> Array:
@@ -134,7 +145,25 @@ class LatticeResult:
         return self._susceptibility("c", m)
 
     def _susceptibility(self, channel: str, m: ArrayLike) -> Array:
-        return self._extension().susceptibility(self, channel, as_indices(m))
+        indices = as_indices(m)
+        if indices.tolist() == [0]:
+            self.prepare_static_chi(Team.alone())
+            if channel in self._static_chi:
+                whole = self.mesh.unfolded(self._static_chi[channel], order=2)
+                return whole.reshape(1, *self.n_k, *self.impurity.problem.interaction.tensor.shape)
+        return self._extension().susceptibility(self, channel, indices)
+
+    @cached_property
+    def _static_chi(self) -> dict[str, Array]:
+        """χ_c and χ_s at ν = 0 on the irreducible q, once they have been computed."""
+        return {}
+
+    def prepare_static_chi(self, team: Team) -> None:
+        """Compute and keep χ(q, 0), which every archive holds. The whole team calls this, and shares the work."""
+        if not self._static_chi:
+            extension, grid = self._extension(), self.grid_for(team)
+            shares = extension.static_susceptibilities(self, grid)
+            self._static_chi.update({channel: grid.gathered(share) for channel, share in shares.items()})
 
     def _extension(self) -> ExtensionPlugin:
         extension: Any = self.extension

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from ..base.linalg import Array
+    from ..grids.grid import Grid
     from ..model.model import Model
     from .impurity import ImpurityProblem, ImpuritySolution
     from .lattice_result import LatticeResult
@@ -104,3 +105,10 @@ class ExtensionPlugin(Plugin):
     def susceptibility(self, lattice: LatticeResult, channel: str, m: ArrayLike) -> Array:
         """χ_c or χ_s as [m, q1, q2, (q3,) a, b, c, d]. One rank may call it alone, also on a loaded result."""
         raise InputError(f"The {self.label()} gives no susceptibility.")
+
+    def static_susceptibilities(self, lattice: LatticeResult, grid: Grid) -> dict[str, Array]:
+        """χ_c and χ_s at ν = 0 by channel, as [1, this rank's q in `grid`, pair, pair]. All its ranks call this.
+
+        It lets the ranks share that work. Without it, the one rank that saves a result calls `susceptibility`.
+        """
+        return {}

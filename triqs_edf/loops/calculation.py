@@ -15,6 +15,7 @@ from ..contract.roles import SolverPlugin
 from ..errors import ConvergenceWarning, EdfWarning
 from ..grids.grid import Grid
 from ..model.doubts import doubts_about
+from ..results.exports import archives_chi
 from ..results.result import Result
 from ..results.store import Archive
 from .diagnostics import density_drift, findings
@@ -94,9 +95,17 @@ class Calculation:
             found += [*doubts_about(self.job.model), *findings(self.grid, state.impurity, state.solution, state.mu)]
         result = self._result(state, stage, found)
         result = replace(result, warnings=(*result.warnings, *density_drift(result)))
+        self._share_static_chi(result)
         if self.archive is not None:
             self.archive.finish(result, self.grid.team, complete=not self.monitor.stopped)
         return result
+
+    def _share_static_chi(self, result: Result) -> None:
+        """Any one rank may save the result later, so the ranks compute its χ(q, 0) now, while they are together."""
+        team, lattice = self.grid.team, result.lattice
+        needed = lattice.solution is not None and archives_chi(self.job.model, self.grid.mesh.size)
+        if team.size > 1 and needed and not self.monitor.stopped:
+            lattice.prepare_static_chi(team)
 
     def _not_converged(self, state: State, stage: str) -> EdfWarning:
         if self.monitor.stopped:

@@ -37,8 +37,11 @@ def estimate(job: Job, sizes: Sizes) -> tuple[float, float]:
     if len(model.impurities) > 1 and job.vertex is not None:  # the joined vertex
         each += 8 * sizes.local_two_particle
     with_chi = job.extension is not None and archives_chi(model, sizes.points)
-    susceptibility = on_mesh * (6 * model.n_orbitals**2 + 24 * sizes.nodes) if with_chi else 0.0
-    return each, susceptibility + 8 * on_mesh + 3 * LATTICE_BYTES
+    if not with_chi:
+        return each, 8 * on_mesh + 3 * LATTICE_BYTES
+    kept = 2 * COMPLEX * sizes.irreducible * model.n_orbitals**4  # χ_c and χ_s
+    building = on_mesh * (3 * model.n_orbitals**2 + 10 * sizes.nodes) + 3 * kept + 24 * sizes.one_particle * sizes.ranks
+    return max(each, kept + building / sizes.ranks), kept + (8 + 3 * model.n_orbitals**2) * on_mesh + 3 * LATTICE_BYTES
 
 
 @cache

@@ -15,6 +15,7 @@ from ..contract.sizes import COMPLEX, Sizes
 from ..contract.vertices.form_factors import FormFactorVertex, LocalSums, form_factors, forms_with_factors
 from ..contract.vertices.low_rank import LowRankVertex
 from ..contract.vertices.tabulated import TabulatedVertex, two_particle_data
+from ..grids.bubbles import Bubbles
 from ..grids.fourier import chunks
 from ..grids.grid import Grid
 from ..grids.mesh import Mesh
@@ -26,6 +27,7 @@ __all__ = [
     "Anderson",
     "Array",
     "Basis",
+    "Bubbles",
     "FormFactorVertex",
     "Grid",
     "Interaction",

@@ -5,10 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import cast
 
-from numpy.typing import ArrayLike
-
 from triqs_edf import (
-    ExtensionPlugin,
     InputError,
     LatticeProblem,
     LatticeSolution,
@@ -17,16 +14,16 @@ from triqs_edf import (
     SeparableVertex,
     Vertex,
 )
-from triqs_edf.toolkit import Array, FormFactorVertex, LatticeResult, Sizes, form_factors, forms_with_factors
+from triqs_edf.toolkit import FormFactorVertex, LatticeResult, Sizes, form_factors, forms_with_factors
 
 from ...shared.dual_loop import loop_memory, solve_dual
-from ...shared.lattice_chi import ladder_susceptibility
+from ...shared.lattice_chi import LadderExtension
 from ...shared.refusals import refuse_attraction
 from .dual_parquet import scaled_vertex, solve_dual_parquet
 from .ladder import FormFactorLadder
 
 
-class Edf(ExtensionPlugin):
+class Edf(LadderExtension):
     """Efficient dual fermion: the particle-hole ladder of a vertex with form factors (Mizuno, Ochi and Kuroki)."""
 
     outer = Option(
@@ -72,9 +69,6 @@ class Edf(ExtensionPlugin):
         if self.diagrams == "parquet" and lattice.solution is not None:
             vertex = scaled_vertex(cast(SeparableVertex, vertex), lattice.solution.info["z"])
         return form_factors(vertex)
-
-    def susceptibility(self, lattice: LatticeResult, channel: str, m: ArrayLike) -> Array:
-        return ladder_susceptibility(lattice, self.rung(lattice), channel, m)
 
     def _with_gamma(self, vertex: Vertex) -> Vertex:
         """The vertex, with zΛ in place of Λ if that is asked for."""

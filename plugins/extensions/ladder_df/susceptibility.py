@@ -5,10 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from triqs_edf import Vertex
-from triqs_edf.toolkit import Array, LatticeResult, TabulatedVertex, bubble, chunks, dual_lines, one_plus
+from triqs_edf.toolkit import Array, Bubbles, LatticeResult, TabulatedVertex, Team, bubble, chunks, dual_lines, one_plus
 
 from ...shared.amputation import bordered, with_exact_limits
-from ...shared.mesh_bubbles import WholeMeshBubbles
 from .box import Box, pair_product
 from .equations import coupled_pairs, on_box, rungs
 
@@ -25,7 +24,8 @@ def dense_susceptibility(lattice: LatticeResult, vertex: Vertex, channel: str, w
     dual, leaving, entering = (box.in_space(line) for line in dual_lines(green, sigma_nonlocal, g[:, None]))
     local = basis.boson.evaluate(bubble(basis, lattice.impurity.g, lattice.impurity.g), wanted)
 
-    chi = WholeMeshBubbles(lattice, wanted)(on_nodes[0], on_nodes[0])
+    irreducible = on_nodes[0][:, mesh.k.points]
+    chi = Bubbles(lattice.grid_for(Team.alone()), wanted)(irreducible, irreducible)
     for row, m in enumerate(wanted):
         inside = -pair_product(g[: len(g) - m], g[m:]) / basis.beta
         outside = local[row] - inside.sum(axis=0)
@@ -39,8 +39,8 @@ def dense_susceptibility(lattice: LatticeResult, vertex: Vertex, channel: str, w
             for first, second in ((leaving, entering), (entering, leaving), (dual, dual))
         )
         left[:, -1] = right[:, -1] = outside
-        chi[row] -= mesh.unfolded(_ladder(left, f, chi0, right)[None], order=2).reshape(chi.shape[1:])
-    return chi
+        chi[row] -= _ladder(left, f, chi0, right)
+    return mesh.unfolded(chi, order=2).reshape(len(chi), mesh.size, *chi.shape[2:])
 
 
 def _ladder(left: Array, f: Array, chi0: Array, right: Array) -> Array:
