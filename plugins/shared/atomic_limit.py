@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
-
 import numpy as np
 
 from triqs_edf.toolkit import Array, Interaction, components, dagger
+
+from .orbitals import site_projectors
 
 FADING = (1e-3, 1e-2)  # the range of n (1 − n) over which an orbital fades out of the other orbitals' B
 
@@ -33,15 +33,16 @@ def b_as_matrix(interaction: Interaction, density_matrix: Array, shift: Array, a
     D_ab = Σ (2 U_acef − U_acfe) U*_bdef [ρ (1 − ρ)]_dc. For density-density terms and a diagonal ρ this is the
     paper's B. An empty or a full orbital counts only in the B of those that are like it.
     """
-    filling, orbitals = np.linalg.eigh(density_matrix)
-    active, tensor = _presence(filling), interaction.tensor
+    tensor, sites = interaction.tensor, site_projectors(interaction)
+    filling, orbitals = np.linalg.eigh((sites @ density_matrix @ sites).sum(axis=0))
+    active = _presence(filling)
 
     def matrix(values: Array) -> Array:
         return orbitals * values @ dagger(orbitals)
 
     def mean_field(counted: Array) -> Array:
         """Σ^HF[1 − 2ρ] / N_orbital, with each natural orbital `counted` between 0 and 1 times."""
-        n_orbital = np.tensordot(_sum_over_site(interaction), matrix(counted))
+        n_orbital = np.tensordot(np.einsum("sab,ba->s", sites, matrix(counted)), sites, 1)
         return _power(n_orbital, -1) @ interaction.hartree_fock(matrix(counted * (1 - 2 * filling)))
 
     numerator = shift
@@ -64,19 +65,3 @@ def _power(matrix: Array, exponent: float) -> Array:
     levels, modes = np.linalg.eigh(matrix)
     kept = levels > 1e-13 * levels.max()
     return modes[:, kept] * levels[kept] ** exponent @ dagger(modes[:, kept])
-
-
-@lru_cache(maxsize=16)
-def _sum_over_site(interaction: Interaction) -> Array:
-    """The map X → Σ_sites P Tr(P X) as [a, b, c, d], where P projects on the orbitals of a site.
-
-    Both electrons of an interaction are on one site, so the P span the matrices that act alike on the first
-    and on the second. That finds them in any basis.
-    """
-    size, one = interaction.n_orbitals, np.eye(interaction.n_orbitals)
-    on_first = np.einsum("ai,jbcd->ijabcd", one, interaction.tensor)
-    mismatch = (on_first - np.einsum("bi,ajcd->ijabcd", one, interaction.tensor)).reshape(size**2, -1)
-    levels, modes = np.linalg.eigh(mismatch.conj() @ mismatch.T)
-    span = modes[:, levels <= 1e-12 * levels.max()].T.reshape(-1, size, size)  # mixtures of the P / √(Tr P)
-    orbitals_on_site = np.linalg.inv((span @ dagger(span)).sum(axis=0))
-    return np.einsum("sab,scd->abcd", orbitals_on_site @ span, span.conj())

@@ -24,7 +24,7 @@ WEIGHT = 0.25  # of log δ beside g Σ̃, in the norm that the mixing minimises
 
 CHARGE_LEADS = (
     "The charge or orbital ladder is close to its instability (α_c = {:.4f}), and not the spin ladder. "
-    "The simplified parquet equations overrate that channel where U − 5J is large."
+    "The paper's parquet equations overrate that channel where U > 5J; equations='matrix' does not."
 )
 
 
@@ -97,7 +97,7 @@ def solve_dual(problem: LatticeProblem, diagram: Diagram) -> LatticeSolution:
         delta_step=hybridisation_step(g, local),
         info={"alpha_c": alpha_c, "iterations": iteration, "local_dual_green": float(np.abs(local).max())},
         state={"gap": gap},
-        warnings=(OrderingWarning(CHARGE_LEADS.format(alpha_c)),) if alpha_c > max(alpha_s, 0.9) else (),
+        warnings=(OrderingWarning(CHARGE_LEADS.format(alpha_c)),) if alpha_c > max(alpha_s + 1e-4, 0.9) else (),
     )
 
 

@@ -18,6 +18,7 @@ import numpy as np
 
 from triqs_edf.toolkit import Array, Basis, bubble, dagger, inv, one_plus, pair_bubble
 
+from .orbitals import interacting_orbitals, natural_orbitals
 from .parquet import Parquet
 
 MAX_STEPS = 80
@@ -28,11 +29,6 @@ NO_ROOT = (
     "the matrix parquet equations found no solution for this G (their softest local ladder is at {:.3f} of its "
     "instability). Raise the temperature, or start from a converged run at a smaller U"
 )
-
-
-def natural_orbitals(basis: Basis, g: Array) -> tuple[Array, Array]:
-    """The eigenvalues of the density matrix, and its eigenvectors as columns. G(iω0) tells equal ones apart."""
-    return np.linalg.eigh(_hermitian(basis.fermion.total(g) + 1e-6 * g[basis.fermion.positive][0] / basis.beta))
 
 
 def singlet_and_triplet(pairing: Array) -> tuple[Array, Array]:
@@ -158,8 +154,9 @@ def solve_matrix_parquet(
     """Find the L_r, from the `state` of an earlier solution if there is one.
 
     It ends with the first step of Newton's method that is shorter than `tolerance`, so the error is far smaller.
+    An orbital without interaction takes no part.
     """
-    filling, orbitals = natural_orbitals(basis, g)
+    filling, orbitals = natural_orbitals(basis, g, interacting_orbitals(bare["s"]))
     pairs = np.array([np.kron(orbitals, second) for second in (orbitals.conj(), orbitals.conj(), orbitals)])
     vertex = np.array([bare["c"], bare["s"], bare["e"] + bare["o"]])
     equations = _Equations(basis, dagger(pairs) @ vertex @ pairs, dagger(orbitals) @ g @ orbitals, filling)

@@ -37,7 +37,7 @@ class Ipt(TwoForms, SolverPlugin):
         return self._evaluate(problem, rough=True).solution
 
     def memory(self, sizes: Sizes) -> float:
-        return 16 * sizes.local_two_particle
+        return 40 * sizes.local_two_particle
 
     def _parquet(self, problem: ImpurityProblem, g0: Array, rough: bool) -> Parquet:
         return Parquet(dict.fromkeys("cs", np.zeros(())), {})

@@ -8,7 +8,7 @@ from triqs_edf import ImpuritySolution, Model, Option, SeparableVertex, VertexPl
 from triqs_edf.toolkit import Anderson, Array, Sizes, dagger, hermitian, inv, mul, packed, unpacked
 
 from ..shared.equations import TwoForms
-from ..shared.matrix_parquet import natural_orbitals
+from ..shared.orbitals import natural_orbitals
 from ..shared.parquet import Parquet, correlation_self_energy, with_odd_channel
 from ..shared.refusals import refuse_attraction
 
@@ -30,7 +30,7 @@ class S2F(TwoForms, VertexPlugin):
         refuse_attraction(model, self.label())
 
     def memory(self, sizes: Sizes) -> float:
-        return 16 * sizes.local_two_particle
+        return 40 * sizes.local_two_particle
 
     def build(self, solution: ImpuritySolution) -> SeparableVertex:
         """Solve Σ^CR = C X[C], with the same C on all four legs.
@@ -40,19 +40,18 @@ class S2F(TwoForms, VertexPlugin):
         """
         basis, g, interaction = solution.basis, solution.g, solution.problem.interaction
         parquet = self.solve_parquet(basis, interaction, g, {})
-        orbitals = natural_orbitals(basis, g)[1]
-        first = orbitals if self.uses_matrices(interaction) else np.eye(len(orbitals))
-        active = first[:, _fluctuation(solution, first) >= STILL]
-        activity = _diagonal(solution.density_matrix, orbitals).real
-        activity = activity * (1 - activity)
+        orbitals = np.eye(g.shape[-1])
+        if self.uses_matrices(interaction):
+            orbitals = np.linalg.eigh(basis.fermion.first_moment(solution.sigma_dynamic))[1]
+        active = orbitals[:, _fluctuation(solution, orbitals) >= STILL]
         while True:
+            filling, natural = natural_orbitals(basis, g, active)
+            activity = filling * (1 - filling)
             last_try = not (activity < NEARLY_FROZEN).any()
             vertex = self._attempt(solution, parquet, active, patience=300 if last_try else 40)
             if vertex.converged or last_try or not parquet.converged:
                 return vertex
-            kept = activity > min(2 * activity.min() + 1e-3, NEARLY_FROZEN)
-            orbitals, activity = orbitals[:, kept], activity[kept]
-            active = orbitals[:, _fluctuation(solution, orbitals) >= STILL]
+            active = natural[:, activity > min(2 * activity.min() + 1e-3, NEARLY_FROZEN)]
 
     def _attempt(self, solution: ImpuritySolution, parquet: Parquet, active: Array, patience: int) -> SeparableVertex:
         """The vertex with C = 1 outside the orbitals that are the columns of `active`.
@@ -106,8 +105,9 @@ def _fluctuation(solution: ImpuritySolution, orbitals: Array) -> Array:
     rows = solution.problem.interaction.tensor.reshape(len(orbitals), -1)
     squares = _diagonal(rows @ dagger(rows), orbitals).real
     visible = np.abs(sigma * _diagonal(solution.g, orbitals)).max(axis=0) > 100 * basis.accuracy
+    visible &= squares > 1e-13 * np.vdot(rows, rows).real
     tail = np.abs(basis.fermion.first_moment(sigma))
-    return np.divide(tail, squares, out=np.zeros(len(tail)), where=visible & (squares > 0))
+    return np.divide(tail, squares, out=np.zeros(len(tail)), where=visible)
 
 
 def _fourth_root(ratio: Array) -> Array:
