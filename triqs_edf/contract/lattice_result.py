@@ -189,7 +189,7 @@ class LatticeResult:
         return Rungs(self._grid, self._extension().rung(self.correlated))
 
     @cached_property
-    def _static_spin(self) -> Array:
+    def static_spin(self) -> Array:
         """The largest eigenvalue of Σ χ_s(q, 0)_aa,bb over the orbitals, which finds staggered layers too."""
         chi = np.einsum("...aabb->...ab", self.chi_s([0])[0])
         return np.linalg.eigvalsh((chi + dagger(chi)) / 2)[..., -1]
@@ -197,17 +197,17 @@ class LatticeResult:
     @property
     def leading_chi(self) -> float:
         """The static spin susceptibility at `leading_q`; for several orbitals, of the pattern where it is largest."""
-        return float(self._static_spin.max())
+        return float(self.static_spin.max())
 
     @property
     def leading_q(self) -> Array:
         """Where the static spin susceptibility peaks, in radians along each axis."""
-        return 2 * np.pi * np.array(peak(self._static_spin)) / self.n_k
+        return 2 * np.pi * np.array(peak(self.static_spin)) / self.n_k
 
     @property
     def correlation_length(self) -> float:
         """ξ of the static spin susceptibility in cells, along the axis where it is longest."""
-        return float(correlation_lengths(1 / np.maximum(self._static_spin, 1e-300)).max())
+        return float(correlation_lengths(1 / np.maximum(self.static_spin, 1e-300)).max())
 
 
 def peak(values: Array) -> tuple[int, ...]:
