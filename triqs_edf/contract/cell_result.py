@@ -144,8 +144,8 @@ class CellResult(CorrelatedResult):
         return chi if np.array_equal(rows, np.eye(len(rows))) else turned(chi, dagger(rows), "+--+")
 
     @property
-    def _static_spin(self) -> Array:
-        return self.correlated._static_spin
+    def static_spin(self) -> Array:
+        return self.correlated.static_spin
 
     def _padded(self) -> CorrelatedResult:
         """The same state, with the other orbitals as one more impurity that has no interaction, Σ or vertex."""
