@@ -1,19 +1,25 @@
-"""Observables and real-frequency spectra of a result. No function here communicates between MPI ranks."""
+"""Observables, spectra and pairing of a result. No function here communicates between MPI ranks."""
 
+from ..results.pairing import PairingMode
 from .momentum import green_at, sigma_at
 from .observables import Energy, double_occupancy, energy, occupations, quasiparticle_weights
 from .paths import KPath, k_path
 from .spectra import Spectrum, spectral_function
+from .superconductivity import PairSusceptibility, pair_susceptibility, pairing
 
 __all__ = [
     "Energy",
     "KPath",
+    "PairSusceptibility",
+    "PairingMode",
     "Spectrum",
     "double_occupancy",
     "energy",
     "green_at",
     "k_path",
     "occupations",
+    "pair_susceptibility",
+    "pairing",
     "quasiparticle_weights",
     "sigma_at",
     "spectral_function",

@@ -70,7 +70,8 @@ class LadderDf(ExtensionPlugin):
                 f"fermionic frequencies and has {size}. Raise n_fermionic, or measure a larger box."
             )
             found = (*found, BasisWarning(message))
-        return replace(solution, info={**solution.info, "n_fermionic": size, "n_bosonic": last}, warnings=found)
+        box = {"n_fermionic": size, "n_bosonic": last, "crossed": self.crossed}
+        return replace(solution, info={**solution.info, **box}, warnings=found)
 
     def susceptibility(self, lattice: LatticeResult, channel: str, m: ArrayLike) -> Array:
         assert lattice.vertex is not None

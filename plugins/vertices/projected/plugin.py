@@ -11,6 +11,7 @@ from triqs_edf.toolkit import Sizes
 
 from ...shared.amputation import amputated_vertex
 from ...shared.anderson import finite_model, fitted_bath, stored_bath
+from ...shared.pair_probes import pair_probes
 from ...shared.refusals import refuse_attraction
 from .fit import ProjectedVertex, assembled
 from .from_bath import project_bath
@@ -37,6 +38,7 @@ class Projected(VertexPlugin):
     )
     max_misfit = Option(0.35, "the relative misfit of the three form factors above which it warns", minimum=0)
     max_fit_error = Option(0.2, "the relative error of a fitted bath above which it warns", minimum=0)
+    pair_channel = Option(True, "also project the bath's particle-particle channel, which only pairing uses")
 
     @property
     def needs(self) -> frozenset[str]:  # type: ignore[override]
@@ -88,9 +90,11 @@ class Projected(VertexPlugin):
         if own is None:  # a Σ from elsewhere may hold a static part, such as a double counting, that shifts the levels
             shift = solution.sigma_constant - problem.interaction.hartree_fock(solution.density_matrix)
             problem = replace(problem, h_loc=problem.h_loc + (shift + shift.conj().T) / 2)
-        bare = problem.interaction.bare
-        trials, projections = project_bath(problem.basis, bare, finite_model(problem, bath), bath)
+        bare, model = problem.interaction.bare, finite_model(problem, bath)
+        trials, projections = project_bath(problem.basis, bare, model, bath)
         vertex = assembled(trials, bare, projections, _scale(problem), source)
+        if self.pair_channel:
+            vertex = replace(vertex, pair=pair_probes(model, problem.basis))
         if error <= self.max_fit_error:
             return vertex
         doubt = (

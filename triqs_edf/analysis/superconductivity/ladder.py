@@ -1,0 +1,66 @@
+"""From a result to the parts of its pair ladder."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...base.linalg import Array
+from ...contract.lattice_result import LatticeResult
+from ...errors import ConvergenceWarning, InputError, PhysicsError
+from ...results.result import Result
+from .box import BoxVertex
+from .equation import Lines, PairVertex
+from .rungs import ProductVertex
+from .sectors import Group
+
+ROUNDING = 1e-8  # of G, below which hoppings count as real
+
+
+@dataclass(frozen=True, eq=False)
+class PairLadder:
+    """Everything is over the correlated orbitals."""
+
+    group: Group
+    lines: Lines
+    vertex: PairVertex
+
+    @classmethod
+    def of(cls, lattice: LatticeResult, may_be_real: bool = True) -> PairLadder:
+        assert lattice.vertex is not None and lattice.solution is not None
+        group, fermion, info = Group(lattice.mesh), lattice.basis.fermion, lattice.solution.info
+        if "n_fermionic" in info and info.get("crossed", True):  # the ladder was summed on a box of frequencies
+            box = BoxVertex(group, lattice, int(info["n_fermionic"]), int(info["n_bosonic"]))
+            return cls(group, _lines(group, lattice, box.n), box)
+        lines, rungs = _lines(group, lattice, fermion.index[fermion.positive]), lattice.rungs()
+        chi0_wq = rungs.bubble(lattice.dual_lines().dual).chi0_wq
+        exchanges = {r: rungs.nonlocal_part(r, chi0_wq) for r in "cs"}
+        real = may_be_real and lines.are_real(ROUNDING) and np.isrealobj(lattice.impurity.problem.interaction.tensor)
+        return cls(group, lines, ProductVertex(group, rungs, exchanges, lattice.vertex, real))
+
+
+def _lines(group: Group, lattice: LatticeResult, n: Array) -> Lines:
+    shape = (len(n), -1, group.n_orbitals, group.n_orbitals)
+    sigma = lattice.sigma(n).reshape(shape) - lattice.impurity.sigma(n)[:, None]
+    return Lines(group, lattice.green(n).reshape(shape), sigma, lattice.impurity.green(n))
+
+
+def require_ladder(result: object, what: str) -> Result:
+    """Refuse a result that has no particle-hole ladder to pair with."""
+    if not isinstance(result, Result):
+        raise InputError(f"{what} takes the result of run, extend or load; got a {type(result).__name__}.")
+    solution = result.lattice.solution
+    if solution is None or result.vertex is None:
+        raise InputError(f"{what} needs a run that reached its extension, such as 'edf'.")
+    if np.any(shift := getattr(result.model.lattice, "shift", 0)):
+        raise InputError(f"{what} needs a k-mesh that holds Γ; these bands are on one that is shifted by {shift}.")
+    if (alpha := max(solution.alpha_s or 0.0, solution.info.get("alpha_c", 0.0))) >= 1:
+        raise PhysicsError(
+            f"{what} needs a stable particle-hole ladder, and its leading eigenvalue is {alpha:.4g}. "
+            "Raise the temperature, or use an extension whose self-energy keeps it below 1, such as 'edf'."
+        )
+    if not result.converged:
+        warnings.warn(ConvergenceWarning(f"{what} was given a run that did not converge."), stacklevel=3)
+    return result

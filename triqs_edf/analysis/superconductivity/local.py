@@ -1,0 +1,124 @@
+"""The impurity's own vertex in the particle-particle channel, F↑↓(ω, −ω′) for a pair at rest.
+
+It acts on local pair fields [copy, a, b, node] on all frequency nodes, and holds once Pauli's principle is imposed
+on the outcome. doc/pairing.md says how it is obtained for each vertex.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...base.basis import Frequencies
+from ...base.linalg import Array, dagger, inv
+from ...contract.vertices import SeparableVertex, Vertex
+from ...contract.vertices.form_factors import FormFactorSum, FormFactorVertex, form_factors
+from .spaces import product
+
+# Of a particle-hole ladder in the singlet (1) and the triplet (−1): itself, and its crossed image.
+WEIGHTS = {1: {"c": 0.5, "s": -1.5}, -1: {"c": 0.5, "s": 0.5}}
+INDEPENDENT = 1e-4  # a combination of probes with less than this of the largest weight would amplify noise
+LEAST_OVERLAP = 0.05  # of a probe with the trial functions
+
+LocalVertex = Callable[[Array], Array]
+
+
+def local_vertex(vertex: Vertex, pauli: int) -> LocalVertex:
+    """y → T Σ_ω′ F↑↓(ω, −ω′) y(ω′)."""
+    if isinstance(vertex, FormFactorSum):
+        parts = [local_vertex(part, pauli) for part in vertex.parts]
+        return lambda y: sum(_in_place(*entry, y) for entry in zip(parts, vertex.places, strict=True))
+    factors = form_factors(vertex)
+    constant = (factors.bare["c"] - factors.bare["s"]) / 2
+    if isinstance(vertex, SeparableVertex):
+        ladder = (vertex.phi["e"] - vertex.phi["o"])[len(vertex.basis.m) // 2].reshape((factors.n_orbitals,) * 4)
+        constant = constant + ladder.swapaxes(1, 3).reshape(constant.shape)
+    ridge = sum(weight * factors.phi[r] for r, weight in WEIGHTS[pauli].items())
+    exchange = _exchange(factors, constant, ridge)
+    return _with_probes(exchange, factors, pauli) if factors.pair else exchange
+
+
+def _in_place(part: LocalVertex, place: Array, y: Array) -> Array:
+    inside = part(np.einsum("ai,gabw,bj->gijw", place.conj(), y, place.conj(), optimize=False))
+    return np.einsum("ai,gijw,bj->gabw", place, inside, place)
+
+
+def pair_legs(vertex: FormFactorVertex) -> list[Array]:
+    """The legs as [a, b, node], such that the vertex takes C2 y C3 and gives C1 x C4, over (leg, orbital) inside."""
+    c1, c2, c3, c4 = (np.concatenate(legs, axis) for legs, axis in zip(vertex.legs, (-1, -2, -2, -1), strict=True))
+    return [np.moveaxis(legs, 0, -1) for legs in (c1, c2, c3[::-1].swapaxes(1, 2), c4[::-1].swapaxes(1, 2))]
+
+
+def pair_layout(vertex: FormFactorVertex, elements: Array) -> tuple[Array, Array, Array]:
+    """Where the flat `elements` (i ab, j cd) of M stand between pair fields: the element, row (a, d), column (b, c)."""
+    size, count = vertex.n_orbitals, len(vertex.pairs)
+    width = vertex.legs.shape[1] * size
+    (i, ab), (j, cd) = (np.divmod(states, count) for states in np.divmod(elements, vertex.n_factors * count))
+    (a, b), (c, d) = np.divmod(vertex.pairs[ab], size), np.divmod(vertex.pairs[cd], size)
+    found = []
+    for first, p, q in vertex.terms:
+        for second, r, s in vertex.terms:
+            row, column = (p * size + a) * width + s * size + d, (q * size + b) * width + r * size + c
+            found.append(np.array([elements, row, column])[:, (i == first) & (j == second)])
+    element, row, column = np.hstack(found)
+    return element, row, column
+
+
+def frequency_sum(fermion: Frequencies) -> Array:
+    """The weights of T Σ_ω on the nodes, for a function that falls as 1/ω²."""
+    total = fermion.total(np.eye(len(fermion)))
+    return (total + total[::-1]) / 2
+
+
+def _exchange(vertex: FormFactorVertex, constant: Array, ridge: Array) -> LocalVertex:
+    """The vertex f (constant + ridge(ω′ − ω)) f̄. The constant never goes on the basis."""
+    fermion, (c1, c2, c3, c4) = vertex.basis.fermion, pair_legs(vertex)
+    element, row, column = pair_layout(vertex, np.arange(constant.size))
+
+    def arranged(matrices: Array) -> Array:
+        between_pairs = np.zeros((len(matrices), len(c2) ** 2, len(c2) ** 2), complex)
+        between_pairs[:, column, row] = matrices.reshape(len(matrices), -1)[:, element]
+        return between_pairs
+
+    static, in_time = arranged(constant[None])[0], arranged(vertex.basis.boson.to_time(ridge)[::-1])
+    weights = frequency_sum(fermion)
+
+    def apply(y: Array) -> Array:
+        field = product(c2, y, c3)
+        flat = field.reshape(len(y), -1, len(fermion))
+        x = fermion.from_time(fermion.to_time(np.moveaxis(flat, -1, 0)) @ in_time) + flat @ weights @ static
+        return product(c1, np.moveaxis(x, 0, -1).reshape(field.shape), c4)
+
+    return apply
+
+
+def _with_probes(guess: LocalVertex, vertex: FormFactorVertex, pauli: int) -> LocalVertex:
+    """`guess`, plus the smooth term that gives the pair operators of a finite Anderson model their exact response.
+
+    The operator Σ A_st c_s↑ c_t↓ has the pair field y = Σ A*_st G_as(ω) G_bt(−ω), and the gap t = W[g]⁻¹ y. With
+    u(ω) = y(−ω)*, the stored sums are u·F·y. The term is Σ t C t̄, which acts on the gaps that the probes span.
+    """
+    fermion, size, data = vertex.basis.fermion, vertex.n_orbitals, vertex.pair
+    wanted = (data["probes"] == pauli * data["probes"].swapaxes(1, 2)).all(axis=(1, 2))
+    probes, sums, lines = data["probes"][wanted], data["sums"][np.ix_(wanted, wanted)], data["lines"]
+    if not len(probes):
+        return guess
+    g = lines[..., :size]
+    y, t = (np.einsum("was,xst,wbt->xabw", x, probes.conj(), x[::-1], optimize=True) for x in (lines, inv(g) @ lines))
+    u, t_bar = ((x[..., ::-1].conj() * frequency_sum(fermion)).reshape(len(x), -1) for x in (y, t))
+    measure = np.gradient(fermion.index.astype(float)) / vertex.basis.beta * size / (np.abs(g) ** 2).sum(axis=(1, 2))
+    inverse = _stable_inverse(u @ t.reshape(len(t), -1).T, (y * np.sqrt(measure)).reshape(len(y), -1))
+    missing = sums - u @ guess(y).reshape(len(y), -1).T
+    gaps = (inverse @ missing @ inverse).T @ t.reshape(len(t), -1)
+    return lambda field: guess(field) + (field.reshape(len(field), -1) @ t_bar.T @ gaps).reshape(field.shape)
+
+
+def _stable_inverse(overlaps: Array, probes: Array) -> Array:
+    """The inverse of a Hermitian matrix between the rows `probes`, on the combinations that they determine well."""
+    norms, directions = np.linalg.eigh(probes.conj() @ probes.T)
+    kept = norms > INDEPENDENT * norms[-1]
+    whitened = directions[:, kept] / np.sqrt(norms[kept])
+    values, turn = np.linalg.eigh(dagger(whitened) @ overlaps @ whitened)
+    kept = np.abs(values) > LEAST_OVERLAP
+    return whitened @ turn[:, kept] / values[kept] @ dagger(whitened @ turn[:, kept])

@@ -1,0 +1,152 @@
+"""The leading solutions of the linearised gap equation."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...base.linalg import Array, dagger, mul, trace
+from ...base.options import Configurable, Option
+from ...base.parallel import limited_threads
+from ...errors import ConvergenceWarning, unknown
+from ...model.lattices import Lattice
+from ...results.pairing import PairingMode
+from ...results.result import Result
+from .davidson import DEGENERATE, Estimate, Search, search_all
+from .equation import PAULI, GapEquation, space_for
+from .labels import Labels
+from .ladder import PairLadder, require_ladder
+
+DEEPEST = 32  # how many modes are looked through for one symmetry
+
+
+class PairingOptions(Configurable):
+    """The keywords of `pairing`, and the keys of a job file's [pairing] table."""
+
+    channel = Option("both", "the spin of the pairs", choices=("both", "singlet", "triplet"))
+    frequency = Option("even", "the parity of the gap in frequency", choices=("even", "odd"))
+    count = Option(4, "how many modes; the degenerate partners of the last come on top", minimum=1, maximum=DEEPEST)
+    symmetry = Option[str | None](None, "keep only the modes of this representation, such as 'B1g'", type=str)
+    tolerance = Option(1e-6, "the relative error of the eigenvalues", minimum=1e-10, maximum=1e-3)
+
+    def label(self) -> str:
+        return "pairing"
+
+
+def pairing(result: Result, **options: Any) -> list[PairingMode]:
+    """The modes of the linearised gap equation with the largest eigenvalues, the leading one first.
+
+    `channel` is "both", "singlet" or "triplet", and `frequency` is "even" or "odd". `count` modes come back, four
+    by default, and more where the last one has degenerate partners. `symmetry`, such as "B1g", keeps only the
+    modes of that representation. `tolerance` is the relative error of the eigenvalues.
+    Only attractive modes count, so the list is empty at U = 0.
+    """
+    chosen = PairingOptions(**options)
+    result = require_ladder(result, "Pairing")
+    lattice, hoppings = result.lattice.correlated, result.model.lattice
+    with limited_threads(result.input["settings"].get("threads", 1)):
+        ladder = PairLadder.of(lattice)
+        green = lattice.green([0]).reshape(*ladder.group.shape, *lattice.impurity.sigma_constant.shape)
+        bands = hoppings if isinstance(hoppings, Lattice) else None
+        labels = Labels(green, lattice.impurity.problem.interaction, ladder.group, hoppings.units, bands)
+
+        def finished(level: list[Solution]) -> Iterator[PairingMode]:
+            gaps = np.array([solution.gap for solution in level])
+            for coefficients, symmetry, name in labels.partners(gaps[:, 0]):
+                if chosen.symmetry is None or symmetry.lower() == chosen.symmetry.lower():
+                    shares = np.abs(coefficients * np.linalg.norm(gaps[:, 0].reshape(len(level), -1), axis=1)) ** 2
+                    values = np.average([(x.estimate.value, x.dual_eigenvalue) for x in level], axis=0, weights=shares)
+                    gap = _normalised(np.tensordot(coefficients, gaps, 1), labels.reversal)
+                    gap = _in_cell(result, gap.reshape(len(gap), *lattice.n_k, *gap.shape[-2:]))
+                    kind = level[0].channel, chosen.frequency, symmetry, name, len(level)
+                    yield PairingMode(*values.tolist(), *kind, lattice.basis, ladder.vertex.n, gap, hoppings.units)
+
+        known = {harmonic.symmetry.lower(): harmonic.symmetry for harmonic in labels.point_group.harmonics}
+        if chosen.symmetry is not None and chosen.symmetry.lower() not in known:
+            raise unknown("symmetry of this lattice and mesh:", chosen.symmetry, known.values())
+        return leading_modes(ladder, chosen, finished)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """An eigenvector of one sector, carried by `operation` into that sector or one of its twins."""
+
+    channel: str
+    equation: GapEquation
+    search: Search
+    estimate: Estimate
+    operation: int = 0
+    original: Solution | None = None
+
+    @cached_property
+    def dual_eigenvalue(self) -> float:
+        return self.original.dual_eigenvalue if self.original else self.search.dual_eigenvalue(self.estimate)
+
+    @property
+    def gap(self) -> Array:
+        gap = self.equation.gap(self.estimate.vector)
+        return self.equation.space.group.k.applied(self.operation, gap) if self.operation else gap
+
+
+def leading_modes(
+    ladder: PairLadder, chosen: PairingOptions, finished: Callable[[list[Solution]], Iterator[PairingMode]]
+) -> list[PairingMode]:
+    """Search all sectors. `finished` makes the modes of one degenerate level, and may leave some out."""
+    searches = []
+    for sector in ladder.group.sectors():
+        for channel in PAULI if chosen.channel == "both" else [chosen.channel]:
+            space = space_for(sector, channel, ladder.vertex.real)
+            equation = GapEquation(ladder.lines, ladder.vertex, space, 1 if chosen.frequency == "even" else -1)
+            if equation.has_parity():
+                search = Search(equation.apply, equation.draw, chosen.tolerance, len(sector.twins))
+                searches.append((channel, equation, search))
+
+    depth, modes, done = chosen.count, list[PairingMode](), 0
+    while True:
+        floor = search_all([search for *_, search in searches], depth, chosen.tolerance)
+        solutions = [Solution(*entry, x) for entry in searches for x in entry[2].found]
+        levels = _levels([x for x in solutions if x.estimate.wanted and x.estimate.value >= floor], chosen)
+        for level in levels[done:]:
+            modes += finished(level) if len(modes) < chosen.count else ()
+        found = sum(map(len, levels))
+        if len(modes) >= chosen.count or found < depth or depth >= DEEPEST:
+            break
+        depth, done = found + chosen.count - len(modes), len(levels)
+    if any(search.stalled for *_, search in searches):
+        message = "A mode of the gap equation did not converge and is missing from the list. Raise the tolerance."
+        warnings.warn(ConvergenceWarning(message), stacklevel=3)
+    return modes
+
+
+def _levels(solutions: list[Solution], chosen: PairingOptions) -> list[list[Solution]]:
+    """The solutions and their twins, in degenerate sets of one channel; the leading set first."""
+    levels: list[list[Solution]] = []
+    for solution in sorted(solutions, key=lambda x: -x.estimate.value):
+        reach = solution.estimate.value * (1 + DEGENERATE * chosen.tolerance)
+        level = next((x for x in levels if x[0].channel == solution.channel and x[0].estimate.value < reach), None)
+        if level is None:
+            levels.append(level := [])
+        parts = solution.channel, solution.equation, solution.search, solution.estimate
+        level += [solution, *(Solution(*parts, g, solution) for g in solution.equation.space.sector.twins[1:])]
+    return levels
+
+
+def _normalised(gap: Array, reversal: Array) -> Array:
+    """With 1 as its largest size at iω₀, and the phase that makes Δ Θ† as Hermitian as it can be."""
+    first = gap[0] @ dagger(reversal)
+    phase = np.exp(-0.5j * np.angle(trace(mul(first, first)).sum()))
+    reals = (phase * first).ravel().view(float)
+    sign = np.sign(reals[np.argmax(np.abs(reals) > 0.999 * np.abs(reals).max())])
+    return gap * (sign * phase / np.abs(gap[0]).max())
+
+
+def _in_cell(result: Result, gap: Array) -> Array:
+    """From the impurities' orbitals, each in its own frame, to those of the cell."""
+    if result.model.is_plain:
+        return gap
+    return dagger(result.model.projection) @ gap @ result.model.projection.conj()

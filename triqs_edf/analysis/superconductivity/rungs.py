@@ -1,0 +1,109 @@
+"""The dual pair vertex for a ladder with product form factors, which acts as a product in (τ, R).
+
+    Γ̃_ad,bc(k, k′) = [½ ΔF_c + w ΔF_s]_abcd(ω, −ω′, ν = ω′ − ω; q = k′ − k) + the local vertex
+
+with w = −3/2 for the singlet and ½ for the triplet. The legs of the form factors are taken into the pair field,
+which becomes a matrix over (leg, orbital).
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...base.basis import Frequencies
+from ...base.linalg import Array, components
+from ...contract.dual import Rungs
+from ...contract.vertices import Vertex
+from .local import WEIGHTS, LocalVertex, frequency_sum, local_vertex, pair_layout, pair_legs
+from .sectors import Group
+from .spaces import product
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Elements of the pair field that the exchange joins."""
+
+    rows: Array
+    columns: Array
+    values: Array  # [R, row, column, τ]
+
+
+class ProductVertex:
+    """Γ̃ from ΔM_r(ν, q) as `exchanges`[r], in the layout of `rungs.pairs`."""
+
+    def __init__(self, group: Group, rungs: Rungs, exchanges: dict[str, Array], local: Vertex, real: bool) -> None:
+        fermion = rungs.vertex.basis.fermion
+        self._group, self._rungs, self._exchanges, self._local, self.real = group, rungs, exchanges, local, real
+        self.n = fermion.index[fermion.positive]
+        self.weights = np.gradient(self.n.astype(float))
+        self.quadrature = 2 * frequency_sum(fermion)[fermion.positive].real
+        self._rows = fermion.positive if real else slice(None)
+        self._legs = [np.ascontiguousarray(legs[..., self._rows]) for legs in pair_legs(rungs.vertex)]
+        self._to_time, self._from_time = _time_matrices(fermion, real)
+        self._channels: dict[int, tuple[list[Block], LocalVertex]] = {}
+
+    def __call__(self, y: Array, pauli: int) -> Array:
+        if pauli not in self._channels:
+            self._channels[pauli] = self._exchange(pauli), local_vertex(self._local, pauli)
+        (blocks, local), (c1, c2, c3, c4) = self._channels[pauli], self._legs
+        field = product(c2, y, c3)
+        flat = field.reshape(*field.shape[:2], -1, field.shape[-1])
+        in_time = _along_last(flat.view(float) if self.real else flat, self._to_time)
+        exchanged = np.zeros_like(in_time)
+        for block in blocks:
+            exchanged[:, :, block.rows] = np.einsum("rijt,rcjt->rcit", block.values, in_time[:, :, block.columns])
+        x = product(c1, _along_last(exchanged, self._from_time).view(complex).reshape(field.shape), c4)
+        on_site = np.concatenate([y[0, ..., ::-1].conj(), y[0]], axis=-1) if self.real else y[0]
+        x[0] += local(on_site)[..., self._rows]
+        return x
+
+    def _exchange(self, pauli: int) -> list[Block]:
+        """V(β − τ, −R) on the irreducible R, as matrices between the elements of the pair field."""
+        pairs, vertex = self._rungs.pairs, self._rungs.vertex
+        v_wq = sum(weight * self._exchanges[r] for r, weight in WEIGHTS[pauli].items())
+        v_tr = np.empty((len(pairs.mesh.r.points), len(pairs.elements), len(vertex.basis.tau)), pairs.transform.dtype)
+        for times, piece in pairs.transform.to_time(v_wq, overwrite=True):
+            v_tr[..., -1 - pairs.grid.spread.time_order[times]] = np.moveaxis(piece, 0, -1)
+        v_tr = v_tr.real if self.real else v_tr
+
+        orbits, symmetry = pairs.mesh.r, pairs.mesh.symmetry
+        cells = self._group.r.opposite[self._group.r.points]
+        opposite, operation = np.divmod(orbits.operation[cells], len(symmetry))  # V(−R) = V(R)†
+        images, signs = symmetry.on_elements(1)
+        position = np.zeros(pairs.n_states**2, int)
+        position[pairs.elements] = np.arange(len(pairs.elements))
+
+        def values(elements: Array) -> Array:
+            first, second = np.divmod(elements, pairs.n_states)
+            wanted = operation[:, None], np.where(opposite[:, None], second * pairs.n_states + first, elements)
+            found = v_tr[orbits.owner[cells, None], position[images[wanted]]] * signs[wanted][..., None]
+            return found if np.isrealobj(found) else np.where(opposite[:, None, None], found.conj(), found)
+
+        element, row, column = pair_layout(vertex, pairs.elements)
+        width = (vertex.legs.shape[1] * vertex.n_orbitals) ** 2
+        linked = np.eye(width, dtype=bool)
+        linked[row, column] = True
+        labels, blocks = components(linked), []
+        for label in np.unique(labels[row]):
+            inside = labels[row] == label
+            (rows, i), (columns, j) = (np.unique(x[inside], return_inverse=True) for x in (row, column))
+            block = np.zeros((len(cells), len(rows), len(columns), v_tr.shape[-1]), v_tr.dtype)
+            block[:, i, j] = values(element[inside])
+            blocks.append(Block(rows, columns, block))
+        return blocks
+
+
+def _along_last(values: Array, matrix: Array) -> Array:
+    return (values.reshape(-1, len(matrix)) @ matrix).reshape(*values.shape[:-1], -1)
+
+
+def _time_matrices(fermion: Frequencies, real: bool) -> tuple[Array, Array]:
+    """To time and back, from the right. If `real`, frequency runs over the real and imaginary parts at ω > 0."""
+    forward, backward = fermion.to_time_matrix.T, fermion.from_time_matrix.T
+    if not real:
+        return forward, backward
+    half = forward[fermion.positive]
+    forward = 2 * np.stack([half.real, -half.imag], axis=1).reshape(forward.shape)
+    return forward, np.ascontiguousarray(backward[:, fermion.positive]).view(float)

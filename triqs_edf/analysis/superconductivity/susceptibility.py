@@ -1,0 +1,139 @@
+"""The static susceptibility of the pair Δ† = Σ_k φ_ab(k) c†_a↑(k) c†_b↓(−k).
+
+P = φ† W[G] φ − φ† W[M] Γ̃ (1 + W[G̃] Γ̃)⁻¹ W[M′] φ
+"""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs, gmres
+
+from ...base.linalg import Array, mul
+from ...base.parallel import limited_threads
+from ...errors import ConvergenceWarning, InputError, OrderingWarning, unknown
+from ...results.result import Result
+from .bands import opposite
+from .equation import PAULI, GapEquation
+from .ladder import PairLadder, require_ladder
+from .local import frequency_sum
+from .spaces import Space
+
+TOLERANCE = 1e-9
+_FORMS: dict[str, dict[tuple[int, ...], complex]] = {  # each times the unit matrix
+    "s": {(0, 0): 1},
+    "extended_s": {(1, 0): 0.5, (-1, 0): 0.5, (0, 1): 0.5, (0, -1): 0.5},
+    "d": {(1, 0): 0.5, (-1, 0): 0.5, (0, 1): -0.5, (0, -1): -0.5},
+    "d_xy": {(x, y): -x * y / 4 for x, y in product((1, -1), repeat=2)},
+    "p_x": {(1, 0): -0.5j, (-1, 0): 0.5j},
+    "p_y": {(0, 1): -0.5j, (0, -1): 0.5j},
+}
+
+
+@dataclass(frozen=True)
+class PairSusceptibility:
+    """(1/N) ∫ dτ ⟨Δ(τ) Δ†⟩ for N correlated orbitals in the crystal. `bubble` is the same from the lattice's G alone."""
+
+    total: float
+    bubble: float
+
+    @property
+    def vertex(self) -> float:
+        """The vertex part, which is positive where the interaction attracts such pairs."""
+        return self.total - self.bubble
+
+
+def pair_susceptibility(result: Result, form: str | Mapping[tuple[int, ...], ArrayLike] = "d") -> PairSusceptibility:
+    """The static, uniform susceptibility of the pair Σ_k φ_ab(k) c†_a↑(k) c†_b↓(−k), per correlated orbital.
+
+    `form` is {R: matrix or number}, for φ(k) = Σ_R e^{ik·R} φ(R) over the orbitals of the cell, or a name:
+    "s" (1), "extended_s" (cos kx + cos ky), "d" (cos kx − cos ky), "d_xy" (sin kx sin ky), "p_x" and "p_y"
+    (sin kx and sin ky), each in every orbital; or "interlayer", σx between the two halves of the orbitals.
+    """
+    result = require_ladder(result, "The pair susceptibility")
+    phi, fermion = _on_mesh(result, form), result.lattice.basis.fermion
+    over_frequency = 2 * frequency_sum(fermion)[fermion.positive].real
+    bubble = vertex = 0.0
+    with limited_threads(result.input["settings"].get("threads", 1)):
+        ladder = PairLadder.of(result.lattice.correlated, may_be_real=False)
+        for pauli in PAULI.values():  # the two never mix
+            part = (phi + pauli * opposite(phi).swapaxes(-1, -2)) / 2
+            if np.abs(part).max() > 1e-12 * np.abs(phi).max():
+                lines = (_propagated(result, part, n) for n in fermion.index[fermion.positive])
+                bubble += float(over_frequency @ [np.vdot(part, line).real for line in lines])
+                vertex += _vertex_part(result, ladder, part, pauli)
+    points = result.lattice.mesh.size * result.model.n_correlated
+    return PairSusceptibility((bubble + vertex) / points, bubble / points)
+
+
+def _propagated(result: Result, phi: Array, n: int) -> Array:
+    """W[G] φ at one frequency of either sign."""
+    green = result.lattice.green([n]).reshape(phi.shape)
+    return mul(green, phi, opposite(green).conj())
+
+
+def _vertex_part(result: Result, ladder: PairLadder, phi: Array, pauli: int) -> float:
+    """The vertex part, summed over the mesh."""
+    space, lines, rows = Space(ladder.group.whole(), pauli), ladder.lines, result.model.projection
+    equation = GapEquation(lines, ladder.vertex, space)
+
+    def source(indices: Array) -> Array:
+        return np.stack([(rows @ _propagated(result, phi, n) @ rows.T).ravel() for n in indices], axis=-1)
+
+    entering = equation.weighted(space.vector(lines.entering(space.matrices(source(ladder.vertex.n)))))
+    if not entering.any():
+        return 0.0
+    size = len(entering)
+    rung = LinearOperator((size, size), lambda y: equation.apply(y.ravel()).c, dtype=complex)
+    ladder_sum = LinearOperator((size, size), lambda y: y.ravel() - rung @ y.ravel(), dtype=complex)
+    y, failed = gmres(ladder_sum, entering, rtol=TOLERANCE, restart=30, maxiter=10)
+    if failed:
+        warnings.warn(ConvergenceWarning("The pair ladder did not converge; is it close to diverging?"), stacklevel=3)
+    if _is_unstable(rung, y):
+        message = "The pair ladder has diverged above this temperature, so the pair susceptibility has no meaning."
+        warnings.warn(OrderingWarning(message), stacklevel=3)
+    gap = equation.gap(y).reshape(len(ladder.vertex.n), -1)
+    return -float((ladder.vertex.quadrature @ (source(-1 - ladder.vertex.n).T.conj() * gap).sum(axis=1)).real)
+
+
+def _is_unstable(rung: LinearOperator, start: Array) -> bool:
+    """Whether a dual eigenvalue that `start` reaches is above 1."""
+    if not (rung @ start).any():
+        return False
+    try:
+        return bool(eigs(rung, 1, which="LR", v0=start, ncv=min(8, len(start)), tol=1e-2)[0].real[0] > 1)
+    except ArpackNoConvergence:
+        return False
+
+
+def _on_mesh(result: Result, form: object) -> Array:
+    """φ as [k1, k2, (k3,) a, b]."""
+    shape, one = result.lattice.mesh.shape, np.eye(result.model.n_orbitals)
+    if isinstance(form, str) and form == "interlayer":
+        if len(one) % 2:
+            raise InputError(f"The form 'interlayer' needs an even number of orbitals; the cell has {len(one)}.")
+        form = {(0,) * len(shape): np.roll(one, len(one) // 2, axis=0)}
+    elif isinstance(form, str):
+        if form not in _FORMS:
+            raise unknown("form", form, [*_FORMS, "interlayer"])
+        form = {(*vector, 0)[: len(shape)]: value for vector, value in _FORMS[form].items()}
+    if not isinstance(form, Mapping) or not form:
+        raise InputError(f"form must be a name or a dict such as {{(1, 0): 0.5, (-1, 0): 0.5}}; got {form!r}.")
+
+    table = np.zeros((*shape, *one.shape), complex)
+    for key, value in form.items():
+        try:
+            vector, matrix = np.array(key, float), np.array(value, complex)
+        except (TypeError, ValueError):
+            raise InputError(f"{key!r}: {value!r} in the form is not a lattice vector with a matrix.") from None
+        if vector.shape != (len(shape),) or not (np.abs(vector) < 1e9).all() or (vector % 1).any():
+            raise InputError(f"The vectors of the form must have {len(shape)} integers; got {key!r}.")
+        if matrix.shape not in ((), one.shape) or not np.isfinite(matrix).all():
+            raise InputError(f"The form at {key!r} must be a finite number or a {len(one)}×{len(one)} matrix.")
+        table[tuple(vector.astype(int) % shape)] += matrix if matrix.ndim else matrix * one
+    return np.fft.ifftn(table, axes=range(len(shape)), norm="forward")
