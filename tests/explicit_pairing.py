@@ -6,8 +6,18 @@ lattice's full vertex, so it shares neither the channel weights nor the generali
 
 import numpy as np
 from scipy.linalg import block_diag
+from scipy.optimize import brentq
 
-from triqs_edf.toolkit import form_factors
+import triqs_edf as edf
+from triqs_edf.analysis.superconductivity.equation import Lines
+from triqs_edf.analysis.superconductivity.ladder import PairLadder
+from triqs_edf.analysis.superconductivity.modes import PairingOptions, leading_modes
+from triqs_edf.analysis.superconductivity.rungs import ProductVertex
+from triqs_edf.analysis.superconductivity.sectors import Group
+from triqs_edf.base.parallel import Team
+from triqs_edf.grids.grid import Grid
+from triqs_edf.model.symmetry import detect
+from triqs_edf.toolkit import Basis, FormFactorVertex, Mesh, Rungs, form_factors
 
 LONG = 60  # frequencies in the dual bubble, whose terms fall as 1/ω⁴
 
@@ -104,3 +114,44 @@ class Explicit:
 def extrapolated(function, sizes):
     """The limit of a sum over frequencies, by a polynomial in 1 / size."""
     return np.polyfit(1 / np.array(sizes), [function(size) for size in sizes], len(sizes) - 1)[-1]
+
+
+def flex_eigenvalue(u, density, temperature, size):
+    """The d wave's λ and the largest χ_s of FLEX on the square lattice, with the package's gap solver.
+
+    With g = 0 the dual lines are the lattice's, and the dual eigenvalue is that of −Γ W[G].
+    """
+    model = edf.Model(edf.lattices.square(), edf.interactions.hubbard(u), density=density)
+    basis, mesh = Basis(1 / temperature, 100.0, 1e-11), Mesh((size, size), detect(model, (size, size)))
+    grid, fermion, zero = Grid(model.lattice, mesh, basis, Team.alone()), basis.fermion, np.zeros((len(basis.m), 1, 1))
+
+    def vertex(bare):
+        legs = np.ones((4, 1, len(basis.n), 1, 1))
+        factors = np.zeros(1, int), np.zeros((1, 3), int), legs, 1 / fermion.iw[:, None, None]
+        return FormFactorVertex(
+            basis, {"c": np.array([[bare]]), "s": np.array([[-bare]])}, {"c": zero, "s": zero}, *factors
+        )
+
+    def lines(sigma):
+        mu = brentq(lambda mu: 2 * fermion.total(grid.local(grid.green(mu, sigma))).real.item() - density, -4, 4)
+        green = grid.green(mu, sigma)
+        return green, rungs.bubble(green)
+
+    rungs, sigma = Rungs(grid, vertex(u)), np.zeros((len(basis.n) // 2, len(mesh), 1, 1), complex)
+    for _ in range(400):
+        green, (chi0, _, line) = lines(sigma)
+        chi0 = chi0 * min(1, 0.97 / (u * chi0.real.max()))
+        new = rungs.pairs.exchange(u**2 * (1.5 * chi0 / (1 - u * chi0) + 0.5 * chi0 / (1 + u * chi0) - chi0), line)
+        if np.abs(new - sigma).max() < 1e-9:
+            break
+        sigma += 0.3 * (new - sigma)
+
+    group, whole = Group(mesh), mesh.unfolded(green).reshape(len(green), -1, 1, 1)
+    ladders = {r: rungs.nonlocal_part(r, chi0) for r in "cs"}
+    ladder = PairLadder(
+        group, Lines(group, whole, 0 * whole, 0 * whole[:, 0]), ProductVertex(group, rungs, ladders, vertex(u), True)
+    )
+    found = leading_modes(
+        ladder, PairingOptions(count=1, tolerance=1e-8), lambda level: [x.dual_eigenvalue for x in level]
+    )
+    return found[0], (chi0 / (1 - u * chi0)).real.max()

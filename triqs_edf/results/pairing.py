@@ -1,4 +1,4 @@
-"""One solution of the linearised gap equation."""
+"""What the pairing analysis gives: a solution of the gap equation, and a pair susceptibility."""
 
 from __future__ import annotations
 
@@ -70,3 +70,16 @@ class PairingMode:
     def __repr__(self) -> str:
         kind = self.channel if self.frequency == "even" else f"odd-frequency {self.channel}"
         return f"<PairingMode: λ = {self.eigenvalue:.5g} (dual {self.dual_eigenvalue:.5g}), {kind}, {self.label}>"
+
+
+@dataclass(frozen=True)
+class PairSusceptibility:
+    """(1/N) ∫ dτ ⟨Δ(τ) Δ†⟩ for N correlated orbitals in all. `bubble` is the same from the lattice's G alone."""
+
+    total: float
+    bubble: float
+
+    @property
+    def vertex(self) -> float:
+        """The vertex part, which is positive where the interaction attracts such pairs."""
+        return self.total - self.bubble

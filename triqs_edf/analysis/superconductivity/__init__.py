@@ -1,6 +1,6 @@
 """The linearised gap equation and the pair susceptibility (doc/pairing.md)."""
 
-from .modes import PairingOptions, pairing
-from .susceptibility import PairSusceptibility, pair_susceptibility
+from .modes import pairing
+from .susceptibility import pair_susceptibility
 
-__all__ = ["PairSusceptibility", "PairingOptions", "pair_susceptibility", "pairing"]
+__all__ = ["pair_susceptibility", "pairing"]

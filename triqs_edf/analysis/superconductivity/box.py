@@ -17,7 +17,7 @@ REACH = 300  # of those blocks, in units of the box
 
 
 class BoxVertex:
-    """Γ̃ from the result's vertex on n, n′ = −size…size − 1 and m = −last…last. Beyond the box only the local vertex acts."""
+    """Γ̃ on n, n′ = −size…size − 1 and m = −last…last. Beyond that box only the local vertex acts."""
 
     real = False
 

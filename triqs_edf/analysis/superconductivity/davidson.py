@@ -208,15 +208,14 @@ def search_all(searches: Sequence[Search], count: int, tolerance: float) -> floa
 
     Solutions that are degenerate with the last one count as among them.
     """
-    current = None
+    current = searches[0]
     while True:
         values = sorted(x.value for search in searches for x in search.found * search.multiplicity if x.wanted)
         floor = max(values[-count] * (1 - DEGENERATE * tolerance) if len(values) >= count else 0.0, NEGLIGIBLE)
         open_ = [search for search in searches if search.bound > floor]
         if not open_:
             return floor
-        if current not in open_ or (current.bound < np.inf and current.bound < 0.8 * max(x.bound for x in open_)):
-            if current is not None:
-                current.rest()
+        if current not in open_ or current.bound < 0.8 * max(x.bound for x in open_):
+            current.rest()
             current = max(open_, key=lambda search: search.bound)
         current.step()

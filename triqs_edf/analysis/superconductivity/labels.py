@@ -62,7 +62,7 @@ class Labels:
         if visible.size:
             images = self.point_group.images(self.green.shape[:-2])
             fields = np.tensordot(visible.T / np.sqrt(sizes[sizes > NO_TRACE, None]), traces, 1)
-            overlaps = np.array([np.tensordot(fields.conj(), fields[..., image], [(1, 2), (1, 2)]) for image in images])
+            overlaps = np.array([np.tensordot(fields.conj(), fields[..., image], ((1, 2), (1, 2))) for image in images])
             for coefficients, harmonic in _aligned(overlaps, self.point_group.harmonics):
                 coefficients = visible / np.sqrt(sizes[sizes > NO_TRACE]) @ coefficients
                 name = (
@@ -89,14 +89,16 @@ class Labels:
         for coefficients, harmonic in _aligned(overlaps, points.harmonics):
             gap = np.tensordot(coefficients, fields, 1) @ dagger(self.reversal)
             between = np.abs(mul(gap, green) - mul(green, gap)).max() > 1e-3 * np.abs(mul(gap, green)).max()
-            found.append(Partner(coefficients, harmonic.symmetry, "interband " * bool(between) + harmonic.name))
+            on_site = np.linalg.norm(gap.mean(axis=0)) ** 2 > 0.5 * np.linalg.norm(gap) ** 2 / len(gap)
+            name = "interband " * bool(between) + ("s" if on_site else harmonic.name)
+            found.append(Partner(coefficients, harmonic.symmetry, name))
         return found
 
     def _layer_exchange(self) -> int:
         """The operation that, at fixed k, swaps each atom with one that it hops to; the identity if there is none."""
         group, orbitals = self.group, np.arange(self.group.n_orbitals)
         linked = np.abs(self.interaction.tensor) > 0
-        atoms = components(linked.any(axis=(2, 3)) | linked.any(axis=(1, 3)))
+        atoms = components(np.asarray(linked.any(axis=(2, 3)) | linked.any(axis=(1, 3))))
         joined = np.abs(self.green.reshape(-1, len(atoms), len(atoms))).max(axis=0) > 1e-8 * np.abs(self.green).max()
         swaps = (group.rotations == group.rotations[0]).all(axis=(1, 2)) & (group.product.diagonal() == 0)
         swaps &= (atoms[group.permutations] != atoms).all(axis=1) & joined[orbitals, group.permutations].any(axis=1)

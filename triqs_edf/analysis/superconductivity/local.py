@@ -24,18 +24,22 @@ LEAST_OVERLAP = 0.05  # of a probe with the trial functions
 LocalVertex = Callable[[Array], Array]
 
 
+def in_channel(ladders: dict[str, Array], pauli: int) -> Array:
+    """What the charge and the spin ladder add to the singlet or the triplet vertex."""
+    return WEIGHTS[pauli]["c"] * ladders["c"] + WEIGHTS[pauli]["s"] * ladders["s"]
+
+
 def local_vertex(vertex: Vertex, pauli: int) -> LocalVertex:
     """y → T Σ_ω′ F↑↓(ω, −ω′) y(ω′)."""
     if isinstance(vertex, FormFactorSum):
         parts = [local_vertex(part, pauli) for part in vertex.parts]
-        return lambda y: sum(_in_place(*entry, y) for entry in zip(parts, vertex.places, strict=True))
+        return lambda y: np.sum([_in_place(*entry, y) for entry in zip(parts, vertex.places, strict=True)], axis=0)
     factors = form_factors(vertex)
     constant = (factors.bare["c"] - factors.bare["s"]) / 2
     if isinstance(vertex, SeparableVertex):
         ladder = (vertex.phi["e"] - vertex.phi["o"])[len(vertex.basis.m) // 2].reshape((factors.n_orbitals,) * 4)
         constant = constant + ladder.swapaxes(1, 3).reshape(constant.shape)
-    ridge = sum(weight * factors.phi[r] for r, weight in WEIGHTS[pauli].items())
-    exchange = _exchange(factors, constant, ridge)
+    exchange = _exchange(factors, constant, in_channel(factors.phi, pauli))
     return _with_probes(exchange, factors, pauli) if factors.pair else exchange
 
 

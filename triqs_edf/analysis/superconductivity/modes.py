@@ -64,7 +64,8 @@ def pairing(result: Result, **options: Any) -> list[PairingMode]:
                     gap = _normalised(np.tensordot(coefficients, gaps, 1), labels.reversal)
                     gap = _in_cell(result, gap.reshape(len(gap), *lattice.n_k, *gap.shape[-2:]))
                     kind = level[0].channel, chosen.frequency, symmetry, name, len(level)
-                    yield PairingMode(*values.tolist(), *kind, lattice.basis, ladder.vertex.n, gap, hoppings.units)
+                    physical, dual = values.tolist()
+                    yield PairingMode(physical, dual, *kind, lattice.basis, ladder.vertex.n, gap, hoppings.units)
 
         known = {harmonic.symmetry.lower(): harmonic.symmetry for harmonic in labels.point_group.harmonics}
         if chosen.symmetry is not None and chosen.symmetry.lower() not in known:
@@ -106,6 +107,8 @@ def leading_modes(
                 search = Search(equation.apply, equation.draw, chosen.tolerance, len(sector.twins))
                 searches.append((channel, equation, search))
 
+    if not searches:
+        return []
     depth, modes, done = chosen.count, list[PairingMode](), 0
     while True:
         floor = search_all([search for *_, search in searches], depth, chosen.tolerance)

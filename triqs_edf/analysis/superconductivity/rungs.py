@@ -16,7 +16,7 @@ from ...base.basis import Frequencies
 from ...base.linalg import Array, components
 from ...contract.dual import Rungs
 from ...contract.vertices import Vertex
-from .local import WEIGHTS, LocalVertex, frequency_sum, local_vertex, pair_layout, pair_legs
+from .local import LocalVertex, frequency_sum, in_channel, local_vertex, pair_layout, pair_legs
 from .sectors import Group
 from .spaces import product
 
@@ -62,8 +62,10 @@ class ProductVertex:
     def _exchange(self, pauli: int) -> list[Block]:
         """V(β − τ, −R) on the irreducible R, as matrices between the elements of the pair field."""
         pairs, vertex = self._rungs.pairs, self._rungs.vertex
-        v_wq = sum(weight * self._exchanges[r] for r, weight in WEIGHTS[pauli].items())
-        v_tr = np.empty((len(pairs.mesh.r.points), len(pairs.elements), len(vertex.basis.tau)), pairs.transform.dtype)
+        v_wq = in_channel(self._exchanges, pauli)
+        v_tr: Array = np.empty(
+            (len(pairs.mesh.r.points), len(pairs.elements), len(vertex.basis.tau)), pairs.transform.dtype
+        )
         for times, piece in pairs.transform.to_time(v_wq, overwrite=True):
             v_tr[..., -1 - pairs.grid.spread.time_order[times]] = np.moveaxis(piece, 0, -1)
         v_tr = v_tr.real if self.real else v_tr

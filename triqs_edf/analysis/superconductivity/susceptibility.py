@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
@@ -17,6 +16,8 @@ from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs, gmres
 from ...base.linalg import Array, mul
 from ...base.parallel import limited_threads
 from ...errors import ConvergenceWarning, InputError, OrderingWarning, unknown
+from ...model.model import Model
+from ...results.pairing import PairSusceptibility
 from ...results.result import Result
 from .bands import opposite
 from .equation import PAULI, GapEquation
@@ -35,19 +36,6 @@ _FORMS: dict[str, dict[tuple[int, ...], complex]] = {  # each times the unit mat
 }
 
 
-@dataclass(frozen=True)
-class PairSusceptibility:
-    """(1/N) ∫ dτ ⟨Δ(τ) Δ†⟩ for N correlated orbitals in the crystal. `bubble` is the same from the lattice's G alone."""
-
-    total: float
-    bubble: float
-
-    @property
-    def vertex(self) -> float:
-        """The vertex part, which is positive where the interaction attracts such pairs."""
-        return self.total - self.bubble
-
-
 def pair_susceptibility(result: Result, form: str | Mapping[tuple[int, ...], ArrayLike] = "d") -> PairSusceptibility:
     """The static, uniform susceptibility of the pair Σ_k φ_ab(k) c†_a↑(k) c†_b↓(−k), per correlated orbital.
 
@@ -56,7 +44,7 @@ def pair_susceptibility(result: Result, form: str | Mapping[tuple[int, ...], Arr
     (sin kx and sin ky), each in every orbital; or "interlayer", σx between the two halves of the orbitals.
     """
     result = require_ladder(result, "The pair susceptibility")
-    phi, fermion = _on_mesh(result, form), result.lattice.basis.fermion
+    phi, fermion = form_on_mesh(form, result.model, result.lattice.mesh.shape), result.lattice.basis.fermion
     over_frequency = 2 * frequency_sum(fermion)[fermion.positive].real
     bubble = vertex = 0.0
     with limited_threads(result.input["settings"].get("threads", 1)):
@@ -111,9 +99,9 @@ def _is_unstable(rung: LinearOperator, start: Array) -> bool:
         return False
 
 
-def _on_mesh(result: Result, form: object) -> Array:
+def form_on_mesh(form: object, model: Model, shape: tuple[int, ...]) -> Array:
     """φ as [k1, k2, (k3,) a, b]."""
-    shape, one = result.lattice.mesh.shape, np.eye(result.model.n_orbitals)
+    one = np.eye(model.n_orbitals)
     if isinstance(form, str) and form == "interlayer":
         if len(one) % 2:
             raise InputError(f"The form 'interlayer' needs an even number of orbitals; the cell has {len(one)}.")
