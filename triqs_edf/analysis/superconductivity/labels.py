@@ -17,7 +17,8 @@ from ...base.linalg import Array, components, dagger, mul
 from ...model.interactions import Interaction
 from ...model.lattices import Lattice
 from .bands import band_gap, time_reversal
-from .point_group import HARMONICS, Harmonic, PointGroup, from_turns, point_group, scalars
+from .point_group import HARMONICS, Harmonic, PointGroup, from_turns, point_group
+from .primitive import PrimitiveCell
 from .sectors import Group
 
 NO_TRACE = 1e-6  # of the squared norm of the gap
@@ -46,22 +47,28 @@ class Labels:
         return time_reversal(self.green, self.interaction.tensor.reshape(size**2, size**2))
 
     @cached_property
+    def cell(self) -> PrimitiveCell:
+        return PrimitiveCell.of(self.green, self.units)
+
+    @cached_property
     def point_group(self) -> PointGroup:
-        return point_group(self.green, self.units, self.lattice)
+        cell, green = self.cell, self.green / np.abs(self.green).max()
+        return point_group(cell.scalars(green), cell.units(self.units), self.lattice if cell.is_given else None)
 
     def partners(self, gaps: Array) -> list[Partner]:
         """The combinations of one level's gaps [mode, k, a, b] at iω₀ that each turn like one harmonic."""
         flat = gaps.reshape(len(gaps), -1)
         orthonormal = dagger(np.linalg.inv(np.linalg.cholesky(flat.conj() @ flat.T)))
-        traces = np.array([scalars(gap @ dagger(self.reversal), self.green) for gap in gaps])
+        traces = np.array([self.cell.scalars(gap @ dagger(self.reversal)) for gap in gaps])
         turned = orthonormal.T @ traces.reshape(len(gaps), -1)
         sizes, directions = np.linalg.eigh(turned.conj() @ turned.T)
         visible, hidden = (orthonormal @ directions[:, chosen] for chosen in (sizes > NO_TRACE, sizes <= NO_TRACE))
 
         found = []
         if visible.size:
-            images = self.point_group.images(self.green.shape[:-2])
+            images = self.point_group.images(traces.shape[2:])
             fields = np.tensordot(visible.T / np.sqrt(sizes[sizes > NO_TRACE, None]), traces, 1)
+            fields = fields.reshape(*fields.shape[:2], -1)
             overlaps = np.array([np.tensordot(fields.conj(), fields[..., image], ((1, 2), (1, 2))) for image in images])
             for coefficients, harmonic in _aligned(overlaps, self.point_group.harmonics):
                 coefficients = visible / np.sqrt(sizes[sizes > NO_TRACE]) @ coefficients
@@ -112,7 +119,7 @@ class Labels:
         if signs.sum(axis=1).min() < MINORITY * signs.sum():
             return "s"
         shape = np.array(self.green.shape[:-2])[:, None]
-        k = self.point_group.to_cartesian @ ((self.group.k.coordinates / shape + 0.5) % 1 - 0.5)
+        k = self.point_group.to_cartesian @ self.cell.basis @ ((self.group.k.coordinates / shape + 0.5) % 1 - 0.5)
         for harmonic in self.point_group.harmonics:
             if harmonic.name in ("d_x²−y²", "d_xy", "p_x", "p_y", "p_z") and np.ptp(harmonic.projector) < 1e-6:
                 form = np.sign(HARMONICS[harmonic.name](*k).round(9))

@@ -13,7 +13,7 @@ from itertools import product
 
 import numpy as np
 
-from ...base.linalg import Array, mul, trace
+from ...base.linalg import Array, trace
 from ...model.lattices import Lattice
 
 TOLERANCE = 2e-3  # Wannier functions keep their symmetry to about this
@@ -97,12 +97,12 @@ class PointGroup:
         return _images(self.turns, shape, np.indices(shape).reshape(len(shape), -1))
 
 
-def point_group(green: Array, units: Array, lattice: Lattice | None = None) -> PointGroup:
-    """From G(iω₀) as [k1, k2, (k3,) a, b]. The bands of `lattice` rule out the accidents of a coarse mesh."""
-    shape, dimension = green.shape[:-2], green.ndim - 2
+def point_group(traces: Array, units: Array, lattice: Lattice | None = None) -> PointGroup:
+    """The group that keeps `traces`[m, k1, k2, (k3)]. The bands of `lattice` rule out accidents of a coarse mesh."""
+    shape, dimension = traces.shape[1:], traces.ndim - 1
     turns, sizes = _unimodular(dimension), np.array(shape)
     turns = turns[(turns * sizes[:, None] % sizes == 0).all(axis=(1, 2))]
-    traces, points = scalars(np.eye(green.shape[-1]), green)[1:], np.indices(shape).reshape(dimension, -1)
+    traces, points = traces.reshape(len(traces), -1), np.indices(shape).reshape(dimension, -1)
 
     def keeping_traces(turns: Array, sample: Array | slice) -> Array:
         change = traces[:, _images(turns, shape, points[:, sample])] - traces[:, None, sample]
@@ -128,16 +128,6 @@ def from_turns(turns: Array, units: Array) -> PointGroup:
     if len(units) == 2 and (turns == -np.eye(2)).all(axis=(1, 2)).any():
         turns, mirrored = np.concatenate([turns, turns]), np.concatenate([mirrored, ~mirrored])
     return PointGroup(turns, mirrored, to_cartesian)
-
-
-def scalars(matrices: Array, green: Array) -> Array:
-    """Tr X G^m for m from 0 to the number of orbitals, as [m, k], with G in units of its largest size."""
-    size = green.shape[-1]
-    green = green.reshape(-1, size, size) / np.linalg.norm(green, axis=(-2, -1)).max()
-    powers = [np.broadcast_to(matrices.reshape(-1, size, size), green.shape)]
-    for _ in range(min(size, 4)):
-        powers.append(mul(powers[-1], green))
-    return np.array([trace(power) for power in powers])
 
 
 @cache
