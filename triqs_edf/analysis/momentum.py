@@ -25,7 +25,7 @@ def sigma_at(result: Result, k: KPath | ArrayLike, n: ArrayLike) -> Array:
     Between the points of the mesh it is the Fourier series of Σ(R), with each R at its shortest.
     """
     momenta, indices = as_momenta(k, result.model.lattice.dimension), as_indices(n)
-    size, interpolation = result.model.n_orbitals, _interpolation(result)
+    size, interpolation = result.model.n_orbitals, interpolation_of(result)
     out = np.empty((len(indices), len(momenta), size, size), complex)
     step = max(1, _ELEMENTS_AT_ONCE // (result.lattice.mesh.size * size**2))
     for start in range(0, len(indices), step):
@@ -40,10 +40,11 @@ def interpolated(result: Result, chi: Array, q: KPath | ArrayLike) -> Array:
     """χ_aa,bb as [q1, q2, (q3,) ..., a, b] on the mesh of `result`, at any q in radians, as [q, ..., a, b]."""
     on_mesh = chi.reshape(*result.lattice.mesh.shape, *chi.shape[len(result.n_k) :])
     on_mesh = on_mesh.swapaxes(-1, -2)  # it depends on q as G_ba(k + q) does
-    return _interpolation(result)(on_mesh, as_momenta(q, result.model.lattice.dimension)).swapaxes(-1, -2)
+    return interpolation_of(result)(on_mesh, as_momenta(q, result.model.lattice.dimension)).swapaxes(-1, -2)
 
 
-def _interpolation(result: Result) -> Interpolation:
+def interpolation_of(result: Result) -> Interpolation:
+    """What takes a matrix over the orbitals from the mesh of `result` to any k."""
     lattice = result.model.lattice
     if isinstance(lattice, Bands):
         lattice.require_whole_mesh()

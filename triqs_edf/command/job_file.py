@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..analysis.superconductivity.request import PairingRequest
 from ..base.options import integer, real
 from ..base.parallel import Team
 from ..contract import registry
@@ -40,6 +41,7 @@ KEYS = {
     "run": (*Settings.declared(), "start", "start_group"),
     "impurity": impurity_table.KEYS,
     "scan": (*PARAMETERS, "grid", "groups"),
+    "pairing": tuple(PairingRequest.declared()),
     "output": ("archive", "group", "overwrite", "csv"),
 }
 _HOMES = {key.lower(): f"[{name}]" for name, keys in reversed(KEYS.items()) for key in keys if key != "file"}
@@ -99,7 +101,7 @@ class JobFile:
                 self._protect(table.path("file"), table.values.get("key"))
         method: dict[str, Any] = {"n_k": _mesh(tables["lattice"])}
         method |= {role: self._plugin(role) for role in _DEFAULT_PLUGINS if role != "solver" or self._solves()}
-        settings, start = Settings(**tables["run"].only(Settings.declared())), self._start()
+        settings, start = Settings(**self._settings()), self._start()
 
         if not self._solves():
             data = impurity_table.arguments(tables["impurity"], self._protect)
@@ -111,6 +113,14 @@ class JobFile:
             return lambda progress: Scanner(plan, self.archive, self.csv, Team(), progress, groups).carry_out(start)
         job = Job.checked(model, inverse_temperature(model, *map(state.get, TEMPERATURES)), settings=settings, **method)
         return partial(calculate, job, start=start, archive=self.archive)
+
+    def _settings(self) -> dict[str, Any]:
+        settings = self._tables["run"].only(Settings.declared())
+        if "pairing" not in self._given:
+            return settings
+        if "pairing" in settings:
+            raise InputError("Give either pairing in [run] or a [pairing] table.")
+        return settings | {"pairing": self._tables["pairing"].expect(KEYS["pairing"]).values}
 
     def _solves(self) -> bool:
         """Whether a solver gives the self-energy, and not a file."""

@@ -32,7 +32,9 @@ def execute(arguments: Namespace) -> int:
         for name in ("bands", "self_energy_path", "susceptibility_path"):
             options.setdefault(name, {})["path"] = arguments.path
     if arguments.k3 is not None:
-        options |= {name: {"k3": angle(arguments.k3)} for name in ("fermi_surface", "susceptibility")}
+        options |= {
+            name: {"k3": angle(arguments.k3)} for name in ("fermi_surface", "susceptibility", "gap", "fermi_gap")
+        }
     names = [name.strip().lower().replace("-", "_") for name in arguments.plots] or None
     prefix = "_".join(filter(None, [path.stem, *group.split("/")])) + "_"
     folder = arguments.output or path.parent

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import time
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,6 +14,7 @@ import numpy as np
 from ..base.parallel import Team, limited_threads
 from ..contract.roles import ExtensionPlugin, SolverPlugin, VertexPlugin
 from ..errors import InputError, PhysicsError, Stopped
+from ..formats.tree import difference
 from ..model.model import Model, require_model
 from ..results.inputs import decisions
 from ..results.result import Result
@@ -75,6 +77,8 @@ def calculate(
     with team.failing_together(), limited_threads(job.settings.threads), monitor.catching_signals():
         try:
             result = _carry_out(job, team, monitor, archive, start)
+            if job.settings.pairing is not None and result.converged and not monitor.stopped:
+                result = _with_pairing(result, job.settings.pairing, team, archive)
         except np.linalg.LinAlgError as error:
             raise PhysicsError(f"The equations became singular at these parameters ({error}).") from error
     if team.is_root:
@@ -130,3 +134,23 @@ def _carry_out(
     else:
         state = calculation.local_stage(guess, resumed=stored is not None)
     return calculation.finished(*calculation.nonlocal_stages(state))
+
+
+def _with_pairing(result: Result, request: dict[str, Any], team: Team, archive: Archive | None) -> Result:
+    """Add what `request` asks for, unless it is there. The run is already saved, so a failure here loses nothing."""
+    from ..analysis.superconductivity.request import with_pairing
+
+    if difference(result.input["settings"].get("pairing", {}), request) is None:
+        return result
+
+    def changes() -> dict[str, Any]:
+        began, done = time.monotonic(), with_pairing(result, request)
+        kept = {
+            key: getattr(done, key) for key in ("input", "pairing", "pair_susceptibilities", "warnings", "identity")
+        }
+        return kept | {"seconds": result.seconds | {"pairing": time.monotonic() - began}}
+
+    result = replace(result, **team.on_root(changes))
+    if archive is not None:
+        archive.finish(result, team, complete=True)
+    return result

@@ -40,6 +40,16 @@ class Settings(Configurable):
     max_time = Option[float | None](None, "seconds after which the run stops with a checkpoint", type=float, minimum=0)
     max_memory = Option[float | None](None, "GB that one rank may use; by default what is free", type=float, minimum=0)
     threads = Option(1, "BLAS threads on each rank", minimum=1)
+    pairing = Option[dict[str, Any] | None](
+        None, "True, or the options with which the gap equation is solved after the run", type=dict
+    )
+
+    def __init__(self, /, **values: Any) -> None:
+        if values.get("pairing") is not None:
+            from ..analysis.superconductivity.request import checked_request
+
+            values["pairing"] = checked_request(values["pairing"])
+        super().__init__(**values)
 
     def label(self) -> str:
         return "the run"
@@ -151,6 +161,12 @@ class Job:
             raise InputError("self_consistent needs an extension; plain DMFT is self-consistent already.")
         if self.settings.self_consistent and isinstance(self.solver, GivenImpurity):
             raise InputError("self_consistent needs a solver: a given self-energy cannot follow a new Δ.")
+        if self.settings.pairing is not None:
+            from ..analysis.superconductivity.request import check_model
+
+            if self.extension is None:
+                raise InputError("pairing needs an extension, such as 'edf'; plain DMFT has no pairing interaction.")
+            check_model(self.settings.pairing, self.model)
 
     def _check_plugins(self) -> None:
         if self.vertex is not None:
@@ -195,7 +211,7 @@ def describe_job(job: Job) -> dict[str, Any]:
         "model": model_tree(job.model),
         "beta": job.beta,
         "n_k": list(job.n_k),
-        "settings": present(job.settings.options),
+        "settings": present(job.settings.options | {"pairing": None}),  # noted once it has been done
     }
     if isinstance(job.solver, GivenImpurity):
         data = present({"mu": job.solver.mu, "sample": job.solver.sample, "hash": job.solver.hash})

@@ -2,6 +2,7 @@
 
 from .files import NAMES, save
 from .matsubara import fermi_surface, self_energy, susceptibility, vertex
+from .pairing import fermi_gap, gap
 from .paths import self_energy_path, susceptibility_path
 from .real_axis import bands, spectrum
 from .runs import alpha_s, convergence
@@ -11,7 +12,9 @@ __all__ = [
     "alpha_s",
     "bands",
     "convergence",
+    "fermi_gap",
     "fermi_surface",
+    "gap",
     "save",
     "self_energy",
     "self_energy_path",

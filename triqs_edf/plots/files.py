@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from ..errors import InputError, unknown
 from ..results.result import Result
 from .matsubara import fermi_surface, self_energy, susceptibility, vertex
+from .pairing import fermi_gap, gap
 from .paths import self_energy_path, susceptibility_path
 from .real_axis import bands, spectrum
 from .runs import alpha_s, convergence
@@ -27,11 +28,14 @@ _ALL: tuple[Callable[..., Figure], ...] = (
     self_energy,
     self_energy_path,
     vertex,
+    gap,
+    fermi_gap,
     convergence,
     alpha_s,
 )
 _PLOTS = {plot.__name__: plot for plot in _ALL}
 NAMES = tuple(_PLOTS)
+_PAIRING = "pairing modes, which a [pairing] table or `triqs-edf pairing --save` adds"
 
 
 def save(
@@ -91,6 +95,8 @@ def _obstacles(source: Any) -> dict[str, str]:
         "susceptibility_path": (source.lattice.solution is not None, "a run with an extension"),
         "self_energy_path": (source.lattice.solution is not None, "a run with an extension"),
         "vertex": (source.vertex is not None, "a run with a vertex"),
+        "gap": (bool(source.pairing), _PAIRING),
+        "fermi_gap": (bool(source.pairing), _PAIRING),
         "convergence": (bool(source.history), "a run with iterations"),
     }
     return {name: need for name, (met, need) in needs.items() if not met}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -63,7 +64,7 @@ class PairingMode:
         return triqs_containers.lattice_gf(self.basis.beta, "Fermion", self.gap(np.arange(-n_iw, n_iw)), self.units)
 
     @property
-    def Delta_wk(self) -> Any:
+    def gap_wk(self) -> Any:
         """Δ as a TRIQS Gf over frequency and k. It needs TRIQS."""
         return self.to_triqs()
 
@@ -83,3 +84,16 @@ class PairSusceptibility:
     def vertex(self) -> float:
         """The vertex part, which is positive where the interaction attracts such pairs."""
         return self.total - self.bubble
+
+
+def summary_lines(modes: Sequence[PairingMode], susceptibilities: Mapping[str, PairSusceptibility]) -> list[str]:
+    """One line for each, in the two columns of a result's summary."""
+    lines = [
+        f"{'pairing' * (number == 0):<11}{mode.eigenvalue:.5f} (dual {mode.dual_eigenvalue:.5f}), "
+        f"{'odd-frequency ' * (mode.frequency == 'odd')}{mode.channel} {mode.label}"
+        for number, mode in enumerate(modes)
+    ]
+    return lines + [
+        f"{'pair chi' * (number == 0):<11}{found.total:.5f} (bubble {found.bubble:.5f}), form {name}"
+        for number, (name, found) in enumerate(susceptibilities.items())
+    ]

@@ -15,6 +15,7 @@ from ..model.model import Model
 from . import place
 from .exports import EXPORTS
 from .inputs import decisions
+from .pairing import PairingMode, PairSusceptibility, summary_lines
 from .step import Step
 
 
@@ -42,6 +43,8 @@ class Result:
     seconds: dict[str, float] = field(default_factory=dict)  # wall time of each stage
     warnings: tuple[EdfWarning, ...] = ()
     identity: str = field(default_factory=lambda: uuid.uuid4().hex)  # shared by the copies on all ranks
+    pairing: tuple[PairingMode, ...] = ()  # of a run with `pairing=`, the leading first
+    pair_susceptibilities: dict[str, PairSusceptibility] = field(default_factory=dict)  # by the name of the form
 
     @property
     def converged(self) -> bool:
@@ -149,7 +152,8 @@ class Result:
             "time": f"{sum(self.seconds.values()):.2f} s",
             "warnings": ", ".join(type(warning).__name__ for warning in self.warnings),
         }
-        return "\n".join(f"{key:<10} {text}" for key, text in lines.items() if text)
+        shown = [f"{key:<10} {text}" for key, text in lines.items() if text]
+        return "\n".join(shown + summary_lines(self.pairing, self.pair_susceptibilities))
 
     def __repr__(self) -> str:
         return f"<Result: converged={self.converged}, alpha_s={self.alpha_s}, mu={self.mu:.6g}>"

@@ -33,6 +33,7 @@ from ..model.lattices import Lattice
 from ..model.model import Model
 from ..model.symmetry import Symmetry
 from .exports import EXPORTS, archives_chi
+from .pairing import PairingMode, PairSusceptibility
 from .records import Coded, Record, Tree, present
 from .step import Step
 from .vertex_forms import VertexForms
@@ -42,6 +43,7 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 2
 MARK = "format_version"
+GAP_FREQUENCIES = 8  # the non-negative ones of gap_wk
 
 
 def _history_tree(history: tuple[Step, ...]) -> Tree:
@@ -87,8 +89,23 @@ RESULT = Record(  # at the top of the archive
         "warnings": WARNINGS,
         "identity": "identity",
     },
-    apart=("model", "lattice"),
+    apart=("model", "lattice", "pairing", "pair_susceptibilities"),
 )
+MODE = Record(  # pairing/0, pairing/1, ...
+    {
+        "eigenvalue": "eigenvalue",
+        "dual_eigenvalue": "dual_eigenvalue",
+        "channel": "channel",
+        "frequency": "frequency",
+        "symmetry": "symmetry",
+        "name": "name",
+        "degeneracy": "degeneracy",
+        "n": "n",
+        "gap": "values",
+    },
+    apart=("basis", "units"),
+)
+PAIR_CHI = Record({"total": "total", "bubble": "bubble"})  # pair_susceptibilities/<form>
 HOPPINGS = Record(  # input/model/lattice
     {
         "vectors": "vectors",
@@ -175,8 +192,8 @@ VERTICES = VertexForms(  # state/vertex and state/solver_vertex, by form; each a
     }
 )
 
-RESTORED = (*RESULT.keys, "mu", "state")  # the top-level keys that `result_fields` reads
-KEYS = (MARK, "triqs_edf_version", "converged", "alpha_s", "density", "beta", *RESTORED, *EXPORTS)
+RESTORED = (*RESULT.keys, "mu", "state", "pairing", "pair_susceptibilities")  # what `result_fields` reads
+KEYS = (MARK, "triqs_edf_version", "converged", "alpha_s", "density", "beta", "gap_wk", *RESTORED, *EXPORTS)
 
 
 def model_tree(model: Model) -> Tree:
@@ -225,6 +242,10 @@ def to_tree(result: Result, complete: bool) -> Tree:
         "mu": result.mu,
         "state": Tagged(None, state),
     }
+    if result.pairing:
+        tree["pairing"] = [MODE.tree(mode) for mode in result.pairing]
+    if result.pair_susceptibilities:
+        tree["pair_susceptibilities"] = {name: PAIR_CHI.tree(x) for name, x in result.pair_susceptibilities.items()}
     return tree | (_containers(result) if complete else {"identity": ""})
 
 
@@ -240,6 +261,9 @@ def _containers(result: Result) -> Tree:
                 if export.on_lattice
                 else gf_layout.block_gf(result.beta, data)
             )
+    for mode in result.pairing[:1]:
+        data = mode.gap(np.arange(-GAP_FREQUENCIES, GAP_FREQUENCIES))
+        tree["gap_wk"] = gf_layout.lattice_gf(result.beta, "Fermion", data, result.n_k, mode.units)
     return tree
 
 
@@ -257,7 +281,16 @@ def result_fields(tree: Tree) -> Tree:
     mesh = Mesh(given["n_k"], Symmetry(**SYMMETRY.arguments(state["symmetry"])))
     lattice = lattice_result(model, mesh, impurity, tree["mu"], vertex, solution, given.get("extension"))
     stored = RESULT.arguments(tree | {"identity": tree["identity"] or None})  # a checkpoint gets a new one
-    return present(stored) | {"model": model, "lattice": lattice}
+    modes = (PairingMode(basis=basis, units=model.lattice.units, **MODE.arguments(x)) for x in tree.get("pairing", ()))
+    pairs = {
+        name: PairSusceptibility(**PAIR_CHI.arguments(x)) for name, x in tree.get("pair_susceptibilities", {}).items()
+    }
+    return present(stored) | {
+        "model": model,
+        "lattice": lattice,
+        "pairing": tuple(modes),
+        "pair_susceptibilities": pairs,
+    }
 
 
 def _vertex_tree(vertex: Vertex | None) -> Tree | None:

@@ -46,12 +46,16 @@ def time_reversal(green: Array, singlet: Array | None = None) -> Array:
 
 
 def band_gap(green: Array, gap: Array, reversal: Array) -> BandGap:
-    """From G and Δ at iω₀, as [..., a, b]. The gap's common phase is taken out, and the real part is left."""
+    """From G and Δ at iω₀, as [..., a, b]."""
     inverse = inv(green)
     if green.shape[-1] == 1:
         energy, states = -inverse[..., 0].real, np.ones_like(green)
     else:
         energy, states = np.linalg.eigh(-(inverse + dagger(inverse)) / 2)
     weight, values = ((states.conj() * mul(x, states)).sum(axis=-2) for x in (1j * green, gap @ dagger(reversal)))
-    weight = np.abs(weight.real)
-    return BandGap(energy, weight, (values * np.exp(-0.5j * np.angle((weight * values**2).sum()))).real)
+    return BandGap(energy, np.abs(weight.real), values)
+
+
+def real_phase(bands: BandGap) -> complex:
+    """The factor that makes the gaps as real as they can be near the Fermi surface."""
+    return complex(np.exp(-0.5j * np.angle((bands.weight * bands.gap**2).sum())))

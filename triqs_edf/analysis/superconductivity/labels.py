@@ -16,7 +16,7 @@ import numpy as np
 from ...base.linalg import Array, components, dagger, mul
 from ...model.interactions import Interaction
 from ...model.lattices import Lattice
-from .bands import band_gap, time_reversal
+from .bands import band_gap, real_phase, time_reversal
 from .point_group import HARMONICS, Harmonic, PointGroup, from_turns, point_group
 from .primitive import PrimitiveCell
 from .sectors import Group
@@ -114,7 +114,7 @@ class Labels:
     def _invariant_name(self, gap: Array) -> str:
         """What a gap with the full symmetry does on the Fermi surface. In a low group that may be a p or d wave."""
         bands = band_gap(self.green.reshape(gap.shape), gap, self.reversal)
-        weighted = bands.weight**2 * bands.gap
+        weighted = bands.weight**2 * (real_phase(bands) * bands.gap).real
         signs = np.array([np.maximum(sign * weighted, 0).sum(axis=0) for sign in (1, -1)])  # [sign, band]
         if signs.sum(axis=1).min() < MINORITY * signs.sum():
             return "s"

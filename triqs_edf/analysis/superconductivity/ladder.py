@@ -10,6 +10,8 @@ import numpy as np
 from ...base.linalg import Array
 from ...contract.lattice_result import LatticeResult
 from ...errors import ConvergenceWarning, InputError, PhysicsError
+from ...model.bands import Bands
+from ...model.model import Model
 from ...results.result import Result
 from .box import BoxVertex
 from .equation import Lines, PairVertex
@@ -54,8 +56,7 @@ def require_ladder(result: object, what: str) -> Result:
     solution = result.lattice.solution
     if solution is None or result.vertex is None:
         raise InputError(f"{what} needs a run that reached its extension, such as 'edf'.")
-    if np.any(shift := getattr(result.model.lattice, "shift", 0)):
-        raise InputError(f"{what} needs a k-mesh that holds Γ; these bands are on one that is shifted by {shift}.")
+    require_centred_mesh(result.model, what)
     if (alpha := max(solution.alpha_s or 0.0, solution.info.get("alpha_c", 0.0))) >= 1:
         raise PhysicsError(
             f"{what} needs a stable particle-hole ladder, and its leading eigenvalue is {alpha:.4g}. "
@@ -64,3 +65,9 @@ def require_ladder(result: object, what: str) -> Result:
     if not result.converged:
         warnings.warn(ConvergenceWarning(f"{what} was given a run that did not converge."), stacklevel=3)
     return result
+
+
+def require_centred_mesh(model: Model, what: str) -> None:
+    """A pair joins k and −k, which are found by their indices."""
+    if isinstance(model.lattice, Bands) and model.lattice.shift.any():
+        raise InputError(f"{what} needs a k-mesh that holds Γ, and these bands are on a shifted one.")

@@ -26,7 +26,7 @@ DEEPEST = 32  # how many modes are looked through for one symmetry
 
 
 class PairingOptions(Configurable):
-    """The keywords of `pairing`, and the keys of a job file's [pairing] table."""
+    """The keywords of `pairing`."""
 
     channel = Option("both", "the spin of the pairs", choices=("both", "singlet", "triplet"))
     frequency = Option("even", "the parity of the gap in frequency", choices=("even", "odd"))

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.linalg import Array, mul, trace
+from ...base.linalg import Array, components, mul, trace
 
 TOLERANCE = 1e-4  # of G
 
@@ -41,7 +41,8 @@ class PrimitiveCell:
         dimension, size = green.ndim - 2, green.shape[-1]
         found = {(0.0,) * dimension: Translation(np.arange(size), np.zeros((size, dimension), int))}
         in_space = np.fft.fftn(green, axes=range(dimension))
-        for image in range(1, size):
+        sets = components(np.abs(in_space).reshape(-1, size, size).max(axis=0) > 1e-9 * np.abs(in_space).max())
+        for image in np.flatnonzero(sets == 0)[1:].tolist():  # copies that never mix are not one crystal
             if (x := _completed(in_space / np.abs(in_space).max(), [image], [np.zeros(dimension, int)])) is not None:
                 found.setdefault(tuple(x.vector.round(6) % 1), x)
         vectors = (np.array(list(found))[:, None] + _steps(dimension)).reshape(-1, dimension)
