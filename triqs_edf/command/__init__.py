@@ -54,12 +54,24 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
     show.add_argument("key", nargs="?", default="", help="list only this group")
     show.add_argument("--all", action="store_true", help="also list what is only kept for resuming")
 
+    pairing = command("pairing", "solve the gap equation of a stored result")
+    pairing.add_argument("file", help="an archive of this program")
+    pairing.add_argument("--group", default="", help="the group that holds the result")
+    pairing.add_argument("--channel", choices=("both", "singlet", "triplet"), help="by default both")
+    pairing.add_argument("--frequency", choices=("even", "odd"), help="the parity of the gap; by default even")
+    pairing.add_argument("--count", type=int, help="how many modes; by default 4")
+    pairing.add_argument("--symmetry", help="keep only this representation, such as B1g")
+    pairing.add_argument("--tolerance", type=float, help="the relative error of the eigenvalues; by default 1e-6")
+    pairing.add_argument("--susceptibility", nargs="+", metavar="FORM", help="also those of these pairs, such as d s")
+    pairing.add_argument("--save", action="store_true", help="keep the outcome in the archive, for `plot` and `load`")
+
     plot = command("plot", "draw the pictures of a result or a scan")
     plot.add_argument("file", help="an archive of this program")
     plot.add_argument("plots", nargs="*", metavar="PLOT", help="which pictures; by default all that apply")
     plot.add_argument("--group", default="", help="the group that holds the result or the scan")
     plot.add_argument("--path", metavar="POINTS", help="the k-path, such as 'G K M G' or 'G (1/2, 0) Q=(0.3, 0.3)'")
     plot.add_argument("--k3", metavar="ANGLE", help="in 3D, the plane of the maps in radians, such as 0 or pi/2")
+    plot.add_argument("--mode", type=int, default=0, help="which pairing mode the gap plots show; 0 is the leading one")
     plot.add_argument("--window", nargs=2, type=float, metavar=("LOW", "HIGH"), help="the energies of the spectra")
     plot.add_argument(
         "--method", choices=("rational", "maxent"), help="the continuation; by default to suit the solver"
