@@ -1,4 +1,4 @@
-"""The error and the cost of every method against exact results, as the Markdown tables of doc/accuracy.md.
+"""The error and the cost of every method against exact results, as the Markdown tables of doc/scoreboard.md.
 
     python benchmarks/scoreboard.py [SECTION ...] [--data FOLDER] [--cthyb]
 
@@ -155,7 +155,7 @@ def dqmc(options: argparse.Namespace) -> None:
 
         return score
 
-    rows = _rows_of(options.data / "reference/dqmc.csv")
+    rows = _rows_of(Path(__file__).with_name("dqmc.csv"))
     cases = [
         (
             edf.run,
@@ -255,7 +255,7 @@ def main() -> None:
     if wrong := set(options.sections) - set(sections):
         parser.error(f"no section {wrong.pop()!r}; choose from {', '.join(sections)}")
     for name in options.sections or sections:
-        if name in ("elsewhere", "cost") or (options.data / "public").is_dir():
+        if name in ("elsewhere", "cost", "dqmc") or (options.data / "public").is_dir():
             sections[name](options)
         else:
             print(f"\nSkipped {name}: there is no reference data in {options.data}; see --data.")

@@ -17,6 +17,7 @@ extensions = [
     "sphinx-mathjax-offline",  # puts MathJax into the site, so that equations need no network
     "pages",
     "docstrings",
+    "subscripts",
 ]
 exclude_patterns = ["_site"]
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import inspect
-import pkgutil
 import re
 from importlib import import_module
 from typing import Any
@@ -20,6 +19,15 @@ def _heading(title: str, rule: str = "=") -> str:
     return f"{title}\n{rule * len(title)}\n\n"
 
 
+def _fields(cls: type) -> str:
+    """The fields that have a comment at the end of their line, which autodoc does not read."""
+    comments = dict(re.findall(r"(?m)^    ([a-z]\w*)(?::| =).*?  # (?!type:)(.*)", inspect.getsource(cls)))
+    described = "".join(
+        f"\n   .. py:attribute:: {name}\n      :no-index:\n\n      {_plain(text)}\n" for name, text in comments.items()
+    )
+    return f"   :exclude-members: {', '.join(comments)}\n{described}" if comments else ""
+
+
 def _entries(module: str, names: list[str], seen: set[int]) -> str:
     """`seen` holds what an earlier page has described: only that one goes into the index."""
     text = f".. currentmodule:: {module}\n\n"
@@ -28,7 +36,7 @@ def _entries(module: str, names: list[str], seen: set[int]) -> str:
         again = "   :no-index:\n" if id(thing) in seen else ""
         seen.add(id(thing))
         if inspect.isclass(thing) and thing.__module__.startswith("triqs_edf"):
-            text += f".. autoclass:: {name}\n{again}   :members:\n   :undoc-members:\n\n"
+            text += f".. autoclass:: {name}\n{again}   :members:\n   :undoc-members:\n{_fields(thing)}\n"
         elif inspect.isroutine(inspect.unwrap(thing)):
             text += f".. autofunction:: {name}\n{again}\n"
         elif not inspect.ismodule(thing):
@@ -61,14 +69,6 @@ def _write_reference(app: Sphinx) -> None:
     write("reference.rst", f"{_heading('Reference')}{intro}.. toctree::\n   :maxdepth: 1\n\n{contents}")
 
 
-def _field_comment(app: Sphinx, what: str, name: str, thing: Any, options: Any, lines: list[str]) -> None:
-    """A field of a class is described by the comment at the end of its line."""
-    owner, _, field = name.rpartition(".")
-    if what == "attribute" and not any(lines):
-        source = inspect.getsource(pkgutil.resolve_name(owner))
-        lines[:] = re.findall(rf"(?m)^    {field}\b.*?  # (.*)", source)[:1]
-
-
 def _as_plain_text(app: Sphinx, what: str, name: str, thing: Any, options: Any, lines: list[str]) -> None:
     """Docstrings are plain text with `code` and indented formulas, so nothing else in them may count as markup."""
     paragraphs = []
@@ -78,16 +78,16 @@ def _as_plain_text(app: Sphinx, what: str, name: str, thing: Any, options: Any, 
         else:
             separator = "\n" if paragraph.startswith("- ") else " "
             text = re.sub(r"\n(?!- )\s*", " ", paragraph).replace("\n", separator)
-            paragraphs.append(re.sub(r"`[^`]+`|[*|_\\`]", _escaped, text))
+            paragraphs.append(_plain(text))
     lines[:] = [*"\n\n".join(paragraphs).split("\n"), ""]
 
 
-def _escaped(match: re.Match[str]) -> str:
-    return f"\\{match[0]}" if len(match[0]) == 1 else f"\\ {match[0]}\\ "  # code may touch a letter, as in `Step`s
+def _plain(text: str) -> str:
+    """Escape every sign of markup but `code`, and let that touch a letter, as in `Step`s."""
+    return re.sub(r"`[^`]+`|[*|_\\`]", lambda found: rf"\ {found[0]}\ " if found[0][1:] else rf"\{found[0]}", text)
 
 
 def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("builder-inited", _write_reference)
-    app.connect("autodoc-process-docstring", _field_comment)
     app.connect("autodoc-process-docstring", _as_plain_text)
     return {"parallel_read_safe": True}
