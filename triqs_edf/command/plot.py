@@ -35,6 +35,8 @@ def execute(arguments: Namespace) -> int:
         options |= {
             name: {"k3": angle(arguments.k3)} for name in ("fermi_surface", "susceptibility", "gap", "fermi_gap")
         }
+    for name in ("gap", "fermi_gap"):
+        options.setdefault(name, {})["mode"] = arguments.mode
     names = [name.strip().lower().replace("-", "_") for name in arguments.plots] or None
     prefix = "_".join(filter(None, [path.stem, *group.split("/")])) + "_"
     folder = arguments.output or path.parent
