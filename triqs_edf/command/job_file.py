@@ -22,14 +22,16 @@ from ..model.model import Model
 from ..results.result import Result
 from ..results.store import Archive
 from ..scans import Scan
+from ..scans.critical import Search, SearchOptions
 from ..scans.csv_file import CsvFile
 from ..scans.plan import FILLINGS, PARAMETERS, TEMPERATURES, Plan
 from ..scans.scanner import Scanner
+from ..scans.transition import CriticalTemperature
 from . import cell_table, impurity_table
 from .document import Table
 from .model_tables import INTERACTION_KEYS, LATTICE_KEYS, lattice_from
 
-Work = Callable[..., Result | Scan]  # takes the keyword `progress`
+Work = Callable[..., Result | Scan | CriticalTemperature]  # takes the keyword `progress`
 
 KEYS = {
     "lattice": ("n_k", *(key for keys in LATTICE_KEYS.values() for key in keys)),
@@ -41,6 +43,7 @@ KEYS = {
     "run": (*Settings.declared(), "start", "start_group"),
     "impurity": impurity_table.KEYS,
     "scan": (*PARAMETERS, "grid", "groups"),
+    "critical": tuple(SearchOptions.declared()),
     "pairing": tuple(PairingRequest.declared()),
     "output": ("archive", "group", "overwrite", "csv"),
 }
@@ -59,7 +62,7 @@ class JobFile:
         self._tables = {name: Table(f"[{name}]", top.values.get(name, {}), path.parent, _HOMES) for name in KEYS}
         if "lattice" not in self._given:
             raise InputError('The job needs a [lattice], such as kind = "square" with n_k = 32.')
-        for name in ("state", "run", "impurity", "scan", "output"):
+        for name in ("state", "run", "impurity", "scan", "critical", "output"):
             self._tables[name].expect(KEYS[name])
         self._choose_output(path, archive, overwrite)
         self.work = self._work()
@@ -70,12 +73,12 @@ class JobFile:
         target = Path(archive) if archive else output.path("archive") if "archive" in output.values else None
         target = target or path.with_suffix(".h5")
         self.archive, self.csv = Archive(target, output.text("group", ""), overwrite), None
-        if "scan" in self._given:
+        if self._given & {"scan", "critical"}:
             stem = "_".join(filter(None, [target.stem, *self.archive.group.split("/")]))
             csv = output.path("csv") if "csv" in output.values else target.with_name(f"{stem}.csv")
             self.csv = CsvFile(csv, overwrite)
         elif "csv" in output.values:
-            raise InputError("csv in [output] needs a [scan].")
+            raise InputError("csv in [output] needs a [scan] or a [critical].")
         self._protect(path)
 
     def _protect(self, path: Path, key: str | None = None) -> None:
@@ -107,6 +110,12 @@ class JobFile:
             data = impurity_table.arguments(tables["impurity"], self._protect)
             data |= {key: state[key] for key in TEMPERATURES if key in state}
             return partial(extend, model, **data, **method, **settings.options, start=start, archive=self.archive)
+        if "critical" in self._given:
+            if "scan" in self._given:
+                raise InputError("[critical] chooses its own temperatures, so the job cannot have a [scan].")
+            options = SearchOptions(**tables["critical"].values)
+            search = Search(model, state, method | {"settings": settings}, options, self.archive, self.csv)
+            return partial(search.carry_out, start)
         if "scan" in self._given:
             grid, groups = map(tables["scan"].values.get, ("grid", "groups"))
             plan = Plan(model, state | lists, method | {"settings": settings}, interaction if scanned else None, grid)
@@ -124,7 +133,7 @@ class JobFile:
 
     def _solves(self) -> bool:
         """Whether a solver gives the self-energy, and not a file."""
-        if "impurity" in self._given and (other := sorted(self._given & {"solver", "scan"})):
+        if "impurity" in self._given and (other := sorted(self._given & {"solver", "scan", "critical"})):
             raise InputError(f"[impurity] gives one finished self-energy, so the job cannot have a [{other[0]}].")
         return "impurity" not in self._given
 

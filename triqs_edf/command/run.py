@@ -10,7 +10,7 @@ from ..base.parallel import Team
 from ..base.text import read_text
 from ..errors import InputError
 from ..loops.monitor import Printer
-from ..scans import Scan
+from ..results.result import Result
 from . import CONVERGED, NOT_CONVERGED
 from .document import parse
 from .job_file import JobFile
@@ -37,7 +37,7 @@ def execute(arguments: Namespace) -> int:
     outcome = job.work(progress=False if arguments.quiet else steps)
     if team.is_root:
         print(outcome.summary())
-        fits = [] if isinstance(outcome, Scan) else [part.info.get("fit") for part in outcome.impurities]
+        fits = [part.info.get("fit") for part in outcome.impurities] if isinstance(outcome, Result) else []
         for summary in dict.fromkeys(fit["summary"] for fit in fits if fit):
             print(f"{'sigma':<11}{summary}")
         for label, place in (("archive", job.archive), ("table", job.csv)):

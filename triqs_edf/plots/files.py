@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import uuid
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -12,12 +11,14 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from ..errors import InputError, unknown
+from ..formats import atomic
 from ..results.result import Result
 from .matsubara import fermi_surface, self_energy, susceptibility, vertex
 from .pairing import fermi_gap, gap
 from .paths import self_energy_path, susceptibility_path
 from .real_axis import bands, spectrum
-from .runs import alpha_s, convergence
+from .runs import convergence
+from .scans import alpha_s, pairing_eigenvalue, phase_diagram
 
 _ALL: tuple[Callable[..., Figure], ...] = (
     fermi_surface,
@@ -32,9 +33,12 @@ _ALL: tuple[Callable[..., Figure], ...] = (
     fermi_gap,
     convergence,
     alpha_s,
+    pairing_eigenvalue,
+    phase_diagram,
 )
 _PLOTS = {plot.__name__: plot for plot in _ALL}
 NAMES = tuple(_PLOTS)
+_OF_SCANS = ("alpha_s", "pairing_eigenvalue", "phase_diagram")
 _PAIRING = "pairing modes, which a [pairing] table or `triqs-edf pairing --save` adds"
 
 
@@ -86,11 +90,17 @@ def _has_susceptibility(result: Result) -> bool:
 def _obstacles(source: Any) -> dict[str, str]:
     """What each plot that does not apply would need."""
     if not isinstance(source, Result):
+        source = getattr(source, "scan", source)
         if not hasattr(source, "results") and not isinstance(source, list | tuple):
             raise InputError(f"Plots need a result or a scan; got {source!r}. Read an archive with load().")
-        return {name: "a single result, and this is a scan" for name in NAMES if name != "alpha_s"}
+        found = {name: "a single result, and this is a scan" for name in NAMES if name not in _OF_SCANS}
+        if not any(getattr(result, "pairing", ()) for result in getattr(source, "results", source)):
+            found["pairing_eigenvalue"] = "a scan with pairing modes, which pairing=True or a [pairing] table adds"
+        if not getattr(source, "grid", ()):
+            found["phase_diagram"] = "a scan over a grid of two parameters"
+        return found
     needs = {
-        "alpha_s": (False, "a scan, and this is a single result"),
+        **dict.fromkeys(_OF_SCANS, (False, "a scan, and this is a single result")),
         "susceptibility": (source.lattice.solution is not None, "a run with an extension"),
         "susceptibility_path": (source.lattice.solution is not None, "a run with an extension"),
         "self_energy_path": (source.lattice.solution is not None, "a run with an extension"),
@@ -103,14 +113,10 @@ def _obstacles(source: Any) -> dict[str, str]:
 
 
 def _write(figure: Figure, path: Path, format: str) -> Path:
-    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            figure.savefig(partial, format=format)
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}.") from None
+    with atomic.replacing(path) as partial:
+        figure.savefig(partial, format=format)
     return path

@@ -15,7 +15,7 @@ from ..base.text import read_text
 from ..errors import ArchiveError, InputError
 from ..formats import atomic
 from .plan import Plan, fingerprint
-from .table import Row
+from .table import Row, is_optional
 
 
 class CsvFile:
@@ -37,10 +37,10 @@ class CsvFile:
         if self.path.exists() and not (self.path.is_file() and os.access(self.path, os.W_OK)):
             raise ArchiveError(f"Cannot write {self}: it is read-only, or not a plain file.")
 
-    def claim(self, plan: Plan, columns: list[str], optional: Container[str]) -> None:
-        """Refuse a file that must not be replaced. It may have or lack any of the `optional` columns."""
+    def claim(self, plan: Plan, columns: list[str]) -> None:
+        """Refuse a file that must not be replaced."""
         blank = not self.path.exists() or not self.path.stat().st_size
-        if not blank and not self._overwrite and not self._is_from(plan, columns, optional):
+        if not blank and not self._overwrite and not self._is_from(plan, columns):
             raise ArchiveError(
                 f"{self} is not the table of this scan. It was left as it is. "
                 "Choose another csv file, or set overwrite."
@@ -50,10 +50,10 @@ class CsvFile:
         header, *lines = filter(None, csv.reader(io.StringIO(read_text(self.path, "the table"))))
         return header, [dict(zip(header, line, strict=True)) for line in lines]
 
-    def _is_from(self, plan: Plan, columns: list[str], optional: Container[str]) -> bool:
+    def _is_from(self, plan: Plan, columns: list[str]) -> bool:
         try:
             header, rows = self._read()
-            old, new = ([name for name in names if name not in optional] for names in (header, columns))
+            old, new = ([name for name in names if not is_optional(name)] for names in (header, columns))
             return old == new and all(
                 row["job"] == fingerprint(plan.job_at({name: float(row[name]) for name in plan.parameters}))
                 for row in rows

@@ -9,7 +9,6 @@ from dataclasses import replace
 import h5py
 
 from ..base.free_memory import free_on_this_node
-from ..base.options import integer
 from ..base.parallel import Team
 from ..errors import InputError
 from ..formats import tree
@@ -26,8 +25,6 @@ def group_count(plan: Plan, team: Team, wanted: int | None) -> int:
     """As many groups as there are lines and ranks for, unless fewer are `wanted`, or fit in memory."""
     most = min(len(plan.lines), team.size)
     if wanted is not None:
-        if integer("groups", wanted) < 1:
-            raise InputError(f"groups must be at least 1; got {wanted!r}.")
         return min(most, int(wanted))
     if any(getattr(plugin, "collective", False) for plugin in plan.jobs[0].plugins):  # a TRIQS solver takes the world
         return 1

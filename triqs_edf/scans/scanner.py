@@ -10,6 +10,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from typing import Any
 
+from ..base.options import integer
 from ..base.parallel import Team
 from ..errors import ArchiveError, ConvergenceWarning, EdfWarning, InputError, Stopped
 from ..formats import atomic
@@ -23,12 +24,11 @@ from ..results.step import Step
 from ..results.store import Archive
 from .csv_file import CsvFile
 from .groups import group_count, sent
-from .plan import Plan
+from .plan import Plan, Point
 from .storage import Index, ScanArchive, claim
 from .table import (
     FAILED,
     NOT_CONVERGED,
-    OPTIONAL,
     PENDING,
     STOPPED,
     Scan,
@@ -55,6 +55,8 @@ class Scanner:
     ) -> None:
         if archive is not None and csv is not None and archive.path == csv.path:
             raise InputError("The archive and the csv file of a scan must be two different files.")
+        if groups is not None and integer("groups", groups) < 1:
+            raise InputError(f"groups must be at least 1; got {groups!r}.")
         self.plan, self.place, self.csv, self.team, self.groups = plan, archive, csv, team, groups
         self.printer = Printer() if progress and not callable(progress) else None
         self.show = progress if self.printer is None else self.printer.__call__  # the steps, with no summaries
@@ -98,15 +100,29 @@ class Scanner:
             self._warn()
         if self.stopped not in (None, "max_time"):
             raise Stopped(f"{self.stopped} stopped the scan. {self.how_to_resume()}", self.stopped)
-        plan = self.plan
-        return Scan(plan.parameters, tuple(self.rows), tuple(self.results), plan.model.lattice.energy_unit, plan.grid)
+        return self.scan()
+
+    def scan(self) -> Scan:
+        """The points as they stand."""
+        plan, unit = self.plan, self.plan.model.lattice.energy_unit
+        return Scan(plan.parameters, tuple(self.rows), tuple(self.results), unit, plan.grid, self.findings)
+
+    def index_of(self, point: Point) -> int:
+        """The place of a point in the table. A new one is added, with what the archive holds of it."""
+        if point not in self.plan.points:
+            self.plan.add(point)
+            row = blank_row(self.plan.names[-1], point, self.plan.jobs[-1])
+            row, result = (row, None) if self.archive is None else self.archive.current(row)
+            self.rows.append(row)
+            self.results.append(result)
+        return self.plan.points.index(point)
 
     def _claim(self, locks: ExitStack) -> tuple[ScanArchive | None, Index | None, CsvFile | None]:
         """Check both files before either is touched, and keep other scans from them."""
         if self.csv is not None:
             self.csv.require_writable()
             locks.enter_context(_alone_with(self.csv, ""))
-            self.csv.claim(self.plan, list(self.rows[0]), OPTIONAL)
+            self.csv.claim(self.plan, list(self.rows[0]))
         if self.place is None:
             return None, None, self.csv
         locks.enter_context(_alone_with(self.place, self.place.group))
@@ -174,7 +190,7 @@ class Scanner:
         except Exception as error:  # a stranger's plugin may fail in any way
             row, result = marked_row(row, FAILED, f"{type(error).__name__}: {' '.join(str(error).split())}"), None
         if self.stopped in (None, "max_time"):
-            self.stopped = self._reason_to_stop(team)
+            self.stopped = self.reason_to_stop(team)
         if self.stopped == "max_time" and row["status"] == NOT_CONVERGED:
             row, result = marked_row(row, STOPPED, "max_time stopped it."), None
         self.rows[index], self.results[index] = team.broadcast(row), result
@@ -193,7 +209,8 @@ class Scanner:
             warnings.simplefilter("ignore", EdfWarning)  # they come at the end, each with its point
             return calculate(job, start=guess, archive=archive, comm=team.comm, progress=self.show)
 
-    def _reason_to_stop(self, team: Team) -> str | None:
+    def reason_to_stop(self, team: Team) -> str | None:
+        """A signal that any rank of `team` has caught between two points, or "max_time"."""
         late = self.max_time is not None and time.monotonic() - self.began >= self.max_time
         return _gravest(team.collect(self._monitor.signalled or ("max_time" if late else None)))
 

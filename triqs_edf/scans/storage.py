@@ -241,4 +241,4 @@ def load_scan(path: str | os.PathLike[str] | Any, *, group: str = "") -> Scan:
     archive = ScanArchive(place, index.identity)
     stored = {row["group"]: row for row in index.rows} | archive.recorded()
     rows, results = zip(*map(archive.current, stored.values()), strict=True)
-    return Scan(tuple(index.parameters), rows, results, index.energy_unit, tuple(index.grid))
+    return Scan(tuple(index.parameters), rows, results, index.energy_unit, tuple(index.grid), index.findings)
