@@ -1,13 +1,13 @@
-"""The three form factors, and the vertex that a projection on them gives. doc/projected.md numbers the equations.
+"""The form factors, and the vertex that a projection on them gives. doc/projected.md numbers the equations.
 
 Functions of ν are on all bosonic nodes, so `adjoint(X)` is X(−ν)†: it turns a left end of F into a right end.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import product
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -15,13 +15,13 @@ import numpy as np
 from triqs_edf import DataWarning, EdfWarning
 from triqs_edf.toolkit import Array, Basis, FormFactorVertex, LocalSums, adjoint, bubble, dagger
 
-TERMS = np.array([[0, 0, 0], [1, 1, 0], [1, 0, 1], [2, 1, 1]])  # f = (1 ⊗ 1, s ⊗ 1 + 1 ⊗ s, s ⊗ s), eq. 1
-RIDGE = 1e-7  # of a Gram matrix's largest eigenvalue: the frequency basis does not resolve less
+# Eq. 1: f = (1 ⊗ 1, s ⊗ 1 + 1 ⊗ s, s ⊗ s, s² ⊗ s + s ⊗ s²). A row (i, p, q) adds s^p ⊗ s^q to f_i.
+TERMS = np.array([[0, 0, 0], [1, 1, 0], [1, 0, 1], [2, 1, 1], [3, 2, 1], [3, 1, 2]])
 
 
 @dataclass(frozen=True, eq=False)
 class ProjectedVertex(FormFactorVertex):
-    """The impurity's vertex on three form factors, with its sums over the impurity's bubble."""
+    """The impurity's vertex on three or four form factors, with its sums over the impurity's bubble."""
 
     form: ClassVar[str] = "projected"
     once: dict[str, Array]  # `LocalSums` on the bosonic nodes, for r = c, s
@@ -54,41 +54,45 @@ class Trials:
     basis: Basis
     g: Array
     s: Array
+    count: int  # of form factors
+
+    @cached_property
+    def terms(self) -> Array:
+        return TERMS[TERMS[:, 0] < self.count]
 
     @cached_property
     def legs(self) -> Array:
-        """1, and s in units of its largest value, as [2, node, a, b]."""
-        size = np.linalg.norm(self.s, axis=(1, 2)).max() or 1.0
-        return np.array([np.broadcast_to(np.eye(self.s.shape[-1]), self.s.shape), self.s / size])
+        """The powers of s, in units of its largest value, as [p, node, a, b]."""
+        unit = self.s / (np.linalg.norm(self.s, axis=(1, 2)).max() or 1.0)
+        return np.array([np.linalg.matrix_power(unit, power) for power in range(self.terms[:, 1].max() + 1)])
 
     @cached_property
     def constant(self) -> Array:
         """The states of f_0 = 1 among all, as [state, pair]."""
-        return np.eye(3 * self.g[0].size, self.g[0].size)
+        return np.eye(self.count * self.g[0].size, self.g[0].size)
+
+    def over_states(self, term: Callable[[int, int], Array]) -> Array:
+        """The sum of term(p, q) [..., pair] over the terms of each form factor, as [..., state]."""
+        sums = [np.sum([term(p, q) for i, p, q in self.terms if i == j], axis=0) for j in range(self.count)]
+        return np.concatenate(sums, axis=-1)
 
     def overlap(self, first: Array, second: Array) -> Array:
         """−T Σ_ω (first ⊗ second₊) f_i as [ν, (l, m), state], for lines [node, l, a] and [node, b, m]."""
-        parts = [bubble(self.basis, first @ self.legs[p], self.legs[q] @ second) for _, p, q in TERMS]
-        return np.concatenate([sum(x for x, i in zip(parts, TERMS[:, 0], strict=True) if i == j) for j in range(3)], -1)
+        return self.over_states(lambda p, q: bubble(self.basis, first @ self.legs[p], self.legs[q] @ second))
 
     @cached_property
     def gram(self) -> Array:
         """T Σ_ω (g g₊ f_i)† (g g₊ f_j), as [ν, state, state]."""
-        first, second, pairs = self.g @ self.legs, self.legs @ self.g, self.g[0].size
-        gram = np.zeros((len(self.basis.m), 3, pairs, 3, pairs), complex)
-        for (i, p, q), (j, r, t) in product(TERMS, repeat=2):
-            gram[:, i, :, j] -= bubble(self.basis, dagger(first[p]) @ first[r], second[t] @ dagger(second[q]))
-        return gram.reshape(-1, 3 * pairs, 3 * pairs)
+
+        def columns(p: int, q: int) -> Array:
+            first, second = self.g @ self.legs[p], self.legs[q] @ self.g
+            return dagger(-self.overlap(dagger(first) @ self.g, self.g @ dagger(second)))
+
+        return self.over_states(columns)
 
     def boson_exchange(self, bare: Array, chi: Array) -> Projection:
         """F = Λ − Λ χ Λ and F x = Λ χ, which hold where ω and ω′ are large."""
         return Projection(self.constant @ (bare - bare @ chi @ bare) @ self.constant.T, self.constant @ bare @ chi, chi)
-
-
-def orthonormaliser(gram: Array, ridge: float = RIDGE) -> Array:
-    """W with W† gram W = 1, but for the directions that the ridge damps."""
-    values, vectors = np.linalg.eigh((gram + dagger(gram)) / 2)
-    return vectors / np.sqrt(np.maximum(values, 0) + ridge * values[..., -1:])[..., None, :]
 
 
 def misfit(trials: Trials, projections: dict[str, Projection]) -> float:
@@ -111,7 +115,7 @@ def assembled(
 ) -> ProjectedVertex:
     """The vertex. Beyond ν = `scale` it fades to boson exchange, eq. 7, so that the compact basis can hold it."""
     basis, constant = trials.basis, trials.constant
-    fade = 1 / (1 + (basis.boson.iw.imag[:, None, None] / scale) ** 4)
+    fade = (1 + (basis.boson.iw.imag[:, None, None] / scale) ** 4 / 2) ** -2
     limits, phi, once, twice = {}, {}, {}, {}
     for r, found in projections.items():
         far = trials.boson_exchange(bare[r], found.chi)
@@ -122,5 +126,5 @@ def assembled(
         twice[r] = bubble(basis, trials.g, trials.g) - found.chi
     pairs, legs = np.arange(trials.g[0].size), np.array([trials.legs] * 4)
     return ProjectedVertex(
-        basis, limits, phi, pairs, TERMS, legs, trials.g, once, twice, misfit(trials, projections), source, []
+        basis, limits, phi, pairs, trials.terms, legs, trials.g, once, twice, misfit(trials, projections), source, []
     )

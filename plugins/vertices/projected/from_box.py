@@ -1,14 +1,19 @@
-"""The projection of a vertex that was measured on a box of three frequencies (doc/projected.md, eq. 9)."""
+"""The projection of a vertex that was measured on a box of three frequencies (doc/projected.md)."""
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
+from numpy.linalg import matrix_power
 
 from triqs_edf import ImpuritySolution
-from triqs_edf.toolkit import Array, TabulatedVertex, adjoint, bubble, dagger
+from triqs_edf.toolkit import Array, TabulatedVertex, bubble, dagger, hermitian
 
 from ...shared.amputation import with_exact_limits
-from .fit import TERMS, Projection, Trials, orthonormaliser
+from ...shared.anderson import Bath
+from .fit import Projection, Trials
+from .probes import bath_lines, cut_inverse
 
 
 def last_bosonic(vertex: TabulatedVertex) -> int:
@@ -17,67 +22,73 @@ def last_bosonic(vertex: TabulatedVertex) -> int:
     return min(last, size - 1)
 
 
-def project_box(solution: ImpuritySolution, vertex: TabulatedVertex) -> tuple[Trials, dict[str, Projection]]:
-    """The trial functions of this solution, and the measured vertex on them in both channels."""
+def project_box(
+    solution: ImpuritySolution, vertex: TabulatedVertex, bath: Bath, count: int
+) -> tuple[Trials, dict[str, Projection]]:
+    """The trial functions of this solution, and the measured vertex on them in both channels.
+
+    The bath only lends its probes: their sums with F are taken over the box, and nothing is diagonalised.
+    """
     basis, last = solution.basis, last_bosonic(vertex)
-    trials = Trials(basis, solution.g, solution.sigma_dynamic)
+    trials = Trials(basis, solution.g, solution.sigma_dynamic, count)
     measured = np.clip(basis.m, -last, last)  # for each node, the nearest ν of the box
     needed, row = np.unique(measured, return_inverse=True)
-    beyond = (basis.m != measured)[:, None, None]
-    tail = np.where(beyond, (last / np.maximum(np.abs(basis.m), 1)[:, None, None]) ** 2, 1.0)
+    windows = [_window(solution, trials, bath, vertex.box[0], m) for m in needed]
+    tail = np.where(basis.m == measured, 1.0, (last / np.maximum(np.abs(basis.m), 1)) ** 2)[:, None, None]
     chi0 = bubble(basis, solution.g, solution.g)
 
     def projection(channel: str) -> Projection:
         """Beyond the box, x F x falls as 1/ν², and M and y keep their distance from boson exchange."""
         bare = solution.problem.interaction.bare[channel]
-        fits = [_at_one_frequency(solution, trials, vertex, channel, m) for m in needed]
+        fits = [_fit(vertex, channel, bare, trials, *pair) for pair in zip(windows, windows[::-1], strict=True)]
         matrix, once, chi = (np.array(x)[row] for x in zip(*fits, strict=True))
-        chi_on_nodes = chi0 - tail * (basis.boson.evaluate(chi0, measured) - chi)
+        chi_on_nodes = hermitian(chi0 - tail * (basis.boson.evaluate(chi0, measured) - chi))
         edge, far = trials.boson_exchange(bare, chi), trials.boson_exchange(bare, chi_on_nodes)
         kept = tail > 0  # a box with ν = 0 alone says nothing about the others
         return Projection(
-            far.matrix + kept * (matrix - edge.matrix),
-            far.once + kept * (once - edge.once),
-            (chi_on_nodes + adjoint(chi_on_nodes)) / 2,
+            far.matrix + kept * (matrix - edge.matrix), far.once + kept * (once - edge.once), chi_on_nodes
         )
 
     return trials, {channel: projection(channel) for channel in "cs"}
 
 
-def _at_one_frequency(
-    solution: ImpuritySolution, trials: Trials, vertex: TabulatedVertex, channel: str, m: int
-) -> Projection:
-    """Least squares for x F x, on the ω for which both ω and ω + ν lie in the box."""
-    basis, size, pairs = solution.basis, vertex.box[0], solution.g[0].size
-    n = np.arange(-size - min(m, 0), size - max(m, 0))
-    f = vertex.slice(channel, n, n, m).reshape(len(n), len(n), pairs, pairs).swapaxes(1, 2)
-    x = -_outer(solution.green(n), solution.green(n + m)) / basis.beta
-    first, second = (
-        [np.broadcast_to(np.eye(solution.g.shape[-1]), leg.shape), leg]
-        for leg in (basis.fermion.evaluate(trials.legs[1], indices) for indices in (n, n + m))
-    )
-    factors = np.zeros((3, *x.shape), complex)
-    for i, p, q in TERMS:
-        factors[i] += _outer(first[p], second[q])
-    on_left, on_right = _fitting(x, factors), dagger(_fitting(dagger(x), dagger(factors)))
+class _Window(NamedTuple):
+    """At one ν, the ω for which both ω and ω + ν lie in the box."""
 
-    chi0 = basis.boson.evaluate(bubble(basis, solution.g, solution.g), [m])[0]
-    outside = chi0 - x.sum(axis=0)
-    whole_x = np.concatenate([x, outside[None]])  # one more frequency stands for all that lie outside the box
-    once = np.einsum(
-        "wivj,vjk->wik", with_exact_limits(f, x, outside, solution.problem.interaction.bare[channel]), whole_x
-    )
-    matrix = on_left @ f.reshape(len(n) * pairs, -1) @ on_right
-    return Projection(matrix, on_left @ once[:-1].reshape(-1, pairs), chi0 - (whole_x @ once).sum(axis=0))
+    m: int
+    n: Array
+    x: Array  # [ω + 1, pair, pair]: the last entry is the sum over all ω outside
+    estimator: Array  # S⁺ times the probes, [ω, state, pair]: it takes a function of ω to its form factors
+
+
+def _window(solution: ImpuritySolution, trials: Trials, bath: Bath, size: int, m: int) -> _Window:
+    basis, fermion = solution.basis, solution.basis.fermion
+    n = np.arange(-size - min(m, 0), size - max(m, 0))
+    x = -_outer(solution.green(n), solution.green(n + m)) / basis.beta
+    outside = basis.boson.evaluate(bubble(basis, solution.g, solution.g), [m]) - x.sum(axis=0)
+
+    s, s_plus = (fermion.evaluate(trials.legs[1], indices) for indices in (n, n + m))
+    trial = x @ trials.over_states(lambda p, q: _outer(matrix_power(s, p), matrix_power(s_plus, q)))
+    probe = _outer(bath_lines(bath, fermion.frequency(n))[0], bath_lines(bath, fermion.frequency(n + m))[1])
+    sums = ((a @ b).sum(axis=0) for a, b in ((probe, trial), (probe, dagger(probe)), (dagger(trial), trial)))
+    return _Window(m, n, np.concatenate([x, outside]), cut_inverse(*sums) @ probe @ x)
+
+
+def _fit(
+    vertex: TabulatedVertex, channel: str, bare: Array, trials: Trials, window: _Window, mirror: _Window
+) -> Projection:
+    """Eq. 6 at one ν. `mirror` is the window at −ν, whose left end is the right end here."""
+    m, n, x, left = window
+    f = vertex.slice(channel, n, n, m).reshape(len(n), len(n), *bare.shape).swapaxes(1, 2)
+    once = np.einsum("wivj,vjk->wik", with_exact_limits(f, x[:-1], x[-1], bare), x)
+    chi = (x - x @ once).sum(axis=0)
+    right, constant = dagger(mirror.estimator[::-1]), trials.constant
+    unexplained = np.einsum("wsi,wivj,vjt->st", left, f - bare[:, None], right, optimize=True)
+    unexplained_once = (left @ (once[:-1] - bare @ chi)).sum(axis=0)
+    return Projection(constant @ bare @ constant.T + unexplained, constant @ bare @ chi + unexplained_once, chi)
 
 
 def _outer(first: Array, second: Array) -> Array:
-    """A_ac(ω) B_db(ω+ν) as [ω, pair, pair]."""
-    return np.einsum("wac,wdb->wabcd", first, second).reshape(len(first), first[0].size, -1)
-
-
-def _fitting(x: Array, factors: Array) -> Array:
-    """The matrix [state, (ω, pair)] that takes y(ω) to the y_i with the least ‖x (y − Σ_i f_i y_i)‖."""
-    trial = np.concatenate(x @ factors, axis=-1)  # [ω, pair, state]
-    whiten = orthonormaliser((dagger(trial) @ trial).sum(axis=0))
-    return whiten @ dagger(whiten) @ np.concatenate(dagger(trial) @ x, axis=-1)
+    """A_ac(ω) B_db(ω+ν) as [ω, (ab), (cd)]."""
+    (count, a, c), (_, d, b) = first.shape, second.shape
+    return np.einsum("wac,wdb->wabcd", first, second).reshape(count, a * b, c * d)

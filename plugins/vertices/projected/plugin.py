@@ -6,22 +6,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from triqs_edf import ImpurityProblem, ImpuritySolution, InputError, Model, Option, VertexPlugin
+from triqs_edf import ImpurityProblem, ImpuritySolution, Model, Option, VertexPlugin
 from triqs_edf.toolkit import Sizes
 
 from ...shared.amputation import amputated_vertex
-from ...shared.anderson import finite_model, fitted_bath, stored_bath
+from ...shared.anderson import Bath, finite_model, fitted_bath, stored_bath
+from ...shared.anderson.size import least_memory, require_size
 from ...shared.pair_probes import pair_probes
 from ...shared.refusals import refuse_attraction
 from .fit import ProjectedVertex, assembled
 from .from_bath import project_bath
 from .from_box import last_bosonic, project_box
 
-DEFAULT_SITES = {1: 4, 2: 2, 3: 2}  # of a fitted bath, for each orbital, by the number of orbitals
+DEFAULT_SITES = {1: 4, 2: 3, 3: 2}  # of a fitted bath, for each orbital, by the number of orbitals
+PROBE_SITES = 3  # of the bath whose probes a measured G2 is summed with
 
 
 class Projected(VertexPlugin):
-    """The exact vertex projected on three form factors, for any solver and several orbitals."""
+    """The exact vertex projected on a few form factors, for any solver and several orbitals."""
 
     form = ProjectedVertex.form
     source = Option(
@@ -31,12 +33,15 @@ class Projected(VertexPlugin):
     )
     bath_sites: Option[int | None] = Option(
         None,
-        "sites per orbital of a bath fitted for the vertex; by default the solver's own bath, else 4 for one orbital "
-        "and 2 for more",
+        "sites per orbital of a bath fitted for the vertex; by default the solver's own bath, else 4, 3 or 2 for "
+        "one, two or three orbitals",
         type=int,
         minimum=1,
     )
-    max_misfit = Option(0.35, "the relative misfit of the three form factors above which it warns", minimum=0)
+    form_factors: Option[int | None] = Option(
+        None, "3 or 4; by default 4 for one orbital with three or more bath sites", type=int, minimum=3, maximum=4
+    )
+    max_misfit = Option(0.5, "the relative misfit of the form factors above which it warns", minimum=0)
     max_fit_error = Option(0.2, "the relative error of a fitted bath above which it warns", minimum=0)
     pair_channel = Option(True, "also project the bath's particle-particle channel, which only pairing uses")
 
@@ -46,14 +51,18 @@ class Projected(VertexPlugin):
 
     def check(self, model: Model) -> None:
         refuse_attraction(model, self.label())
-        if self.source != "g2" and model.n_orbitals not in DEFAULT_SITES:
-            raise InputError(
-                f"The {self.label()} diagonalises up to {max(DEFAULT_SITES)} orbitals, and this impurity has "
-                f"{model.n_orbitals}. Split it with Model(impurities=...), give it source='g2', or use vertex='s2f'."
-            )
+        if self.source != "g2":
+            instead = "source='g2' with a measured G2, or vertex='s2f'"
+            require_size(model.n_orbitals, self._sites(model.n_orbitals), self.label(), instead)
 
     def memory(self, sizes: Sizes) -> float:
-        return 100 * sizes.local_two_particle
+        fit = 100 * sizes.local_two_particle
+        if self.source == "g2" or sizes.orbitals not in DEFAULT_SITES:
+            return fit
+        return fit + least_memory(sizes.orbitals, self._sites(sizes.orbitals), sizes.ranks)
+
+    def _sites(self, n_orbitals: int) -> int:
+        return self.bath_sites or DEFAULT_SITES.get(n_orbitals, 1)
 
     def build(self, solution: ImpuritySolution) -> ProjectedVertex:
         measured = self.source == "g2" or (self.source == "auto" and solution.measured.get("g2") is not None)
@@ -67,9 +76,14 @@ class Projected(VertexPlugin):
         )
         return replace(vertex, doubts=[*vertex.doubts, doubt])
 
+    def _count(self, bath: Bath) -> int:
+        """Two sites give three probes for each pair, too few for a fourth form factor. It also doubles the cost."""
+        return self.form_factors or (4 if len(bath.couplings) == 1 and bath.energies.size >= 3 else 3)
+
     def _from_g2(self, solution: ImpuritySolution) -> ProjectedVertex:
         table, bare, scale = amputated_vertex(solution), solution.problem.interaction.bare, _scale(solution.problem)
-        trials, projections = project_box(solution, table)
+        bath, _ = fitted_bath(solution.problem, self.bath_sites or PROBE_SITES)
+        trials, projections = project_box(solution, table, bath, self._count(bath))
         vertex = assembled(trials, bare, projections, scale, "g2")
         reach = 2 * np.pi * last_bosonic(table) / solution.basis.beta
         if reach >= scale / 4:
@@ -85,13 +99,13 @@ class Projected(VertexPlugin):
         if own is not None and self.bath_sites is None:
             bath, source = own, "own_bath"
         else:
-            sites = self.bath_sites or DEFAULT_SITES[len(problem.h_loc)]
+            sites = self._sites(len(problem.h_loc))
             (bath, error), source = fitted_bath(problem, sites), "fitted_bath"
         if own is None:  # a Σ from elsewhere may hold a static part, such as a double counting, that shifts the levels
             shift = solution.sigma_constant - problem.interaction.hartree_fock(solution.density_matrix)
             problem = replace(problem, h_loc=problem.h_loc + (shift + shift.conj().T) / 2)
         bare, model = problem.interaction.bare, finite_model(problem, bath)
-        trials, projections = project_bath(problem.basis, bare, model, bath)
+        trials, projections = project_bath(problem.basis, bare, model, bath, self._count(bath))
         vertex = assembled(trials, bare, projections, _scale(problem), source)
         if self.pair_channel:
             vertex = replace(vertex, pair=pair_probes(model, problem.basis))
