@@ -73,7 +73,7 @@ def relative_error(value, expected):
 @pytest.fixture(scope="module")
 def noncommuting():
     result = run(
-        lopsided(U=7.0, disorder=0.45),
+        lopsided(U=9.0, disorder=0.55),
         0.9,
         (3, 2),
         vertex="s2f",

@@ -7,9 +7,9 @@ from copy import copy
 from dataclasses import replace
 from itertools import product
 from math import prod
+from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_matrix
 
 from ..base.linalg import Array, largest_eigenvalue, mul
 from .fourier import chunks, transform_for
@@ -32,6 +32,7 @@ def _on_copies(mesh: Mesh, copies: int, permutations: Array, signs: Array, parit
     """`mesh` for matrices over (copy, x), where the symmetry moves x as given and leaves the copy alone."""
     moved = np.hstack([permutations + number * len(parities) for number in range(copies)])
     twin = copy(mesh)
+    twin.r = mesh.r  # found once for both
     twin.symmetry = replace(
         mesh.symmetry, permutations=moved, signs=np.tile(signs, copies), parities=np.tile(parities, copies)
     )
@@ -49,8 +50,12 @@ def _on_states(mesh: Mesh, n_factors: int, pairs: Array) -> Mesh:
     return _on_copies(mesh, n_factors, images, signs, parities)
 
 
-def _adding(targets: Array, count: int) -> csr_matrix:
-    """The matrix that adds each row of an array to the row `targets` of one with `count` rows."""
+def _adding(targets: Array, count: int) -> Any:
+    """The sparse matrix that adds each row of an array to the row `targets` of one with `count` rows."""
+    if count == len(targets) == 1:  # one band is spared the import, which takes longer than its run
+        return np.ones((1, 1))
+    from scipy.sparse import csr_matrix
+
     return csr_matrix((np.ones(len(targets)), (targets, np.arange(len(targets)))), (count, len(targets)))
 
 
@@ -59,7 +64,7 @@ def _by_element(x_tr: Array) -> Array:
     return np.ascontiguousarray(x_tr.reshape(len(x_tr) * x_tr.shape[1], prod(x_tr.shape[2:])).T)
 
 
-def _summed(adding: csr_matrix, rows: Array, count: int) -> Array:
+def _summed(adding: Any, rows: Array, count: int) -> Array:
     """`adding` @ `rows`, turned back into [τ, R, element] with `count` times."""
     if adding.shape != (1, 1):
         rows = (adding @ rows.view(float)).view(rows.dtype)
