@@ -16,6 +16,7 @@ from typing import Any
 import h5py
 import numpy as np
 from exact_vertex import EdWithVertex
+from scoreboard_bilayer import bilayer
 from scoreboard_methods import (
     EXACT_LADDER,
     ON_A_SOLUTION,
@@ -246,7 +247,7 @@ def cost(options: argparse.Namespace) -> None:
 
 
 def main() -> None:
-    sections = {f.__name__: f for f in (dmft, ladder, elsewhere, measured, cost, dqmc, diagmc, energies)}
+    sections = {f.__name__: f for f in (dmft, ladder, elsewhere, measured, cost, dqmc, bilayer, diagmc, energies)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(sections)}; by default all")
     parser.add_argument("--data", type=Path, default=Path(__file__).resolve().parents[2] / "shared")

@@ -27,6 +27,8 @@ EXPECTED = {
     "06_scan.toml": ("doping.h5 doping.csv doping_alpha_s.png", ""),
     "07_hold_the_density.py": ("", r"hold_density +0\.9200 .*\nself_consistent +0\.9200 "),
     "08_wannier90.toml": ("t2g.h5 t2g_bands.png", ""),
+    "09_several_impurities.py": ("", r"2, of which 1 solved(.|\n)*bonds (\S+) \2 \2\n"),
+    "10_ligand_bands.toml": ("emery.h5 emery_bands.png emery_spectrum.png", ""),
     "11_gallery_vertex.py": ("vertex.png", ""),
     "12_gallery_alpha_s.py": ("alpha_s.png", r"self-consistent.*\[0\.3\d+ +0\.9\d+ *\]"),
     "13_gallery_pseudogap.py": ("pseudogap.png", r"DMFT: A\(0\) = 0\.[2-9].*\n.*EDF: A\(0\) = 0\.[01]"),

@@ -37,6 +37,7 @@ def assert_same_in_two_by_one(plain, cell, tolerance=2e-6):
 
 
 SMALL_BATH = edf.plugin("ed", bath_sites=2, max_fit_error=1.0)
+SMALL_BOX = edf.plugin("ladder_df", n_fermionic=8, n_bosonic=2)
 METHODS = {
     "paper": {},
     "s2f": {"solver": "ipt", "vertex": "s2f"},
@@ -45,7 +46,9 @@ METHODS = {
     "hedin": {"solver": SMALL_BATH, "vertex": "hedin"},
     "projected": {"solver": SMALL_BATH, "vertex": "projected"},
     "bse": {"solver": SMALL_BATH, "vertex": "projected", "extension": "bse"},
-    "ladder_df": {"extension": edf.plugin("ladder_df", n_fermionic=8, n_bosonic=2)},
+    "ladder_df": {"extension": SMALL_BOX},
+    "hedin, ladder_df": {"solver": SMALL_BATH, "vertex": "hedin", "extension": SMALL_BOX},
+    "not crossed": {"extension": edf.plugin("ladder_df", n_fermionic=8, n_bosonic=2, crossed=False)},
     "self_consistent": {"self_consistent": True},
     "hold_density": {"hold_density": True},
 }
@@ -244,6 +247,15 @@ def test_the_double_counting_follows_the_occupation(rule):
     assert result.density == pytest.approx(2.8, abs=1e-6)
 
 
+def test_impurities_of_one_kind_share_their_double_counting():
+    lattice = honeycomb()[0]
+    staggered = edf.lattices.from_hoppings(table(lattice) | {(0, 0): lattice.onsite + np.diag([0.01, 0])})
+    one_kind = [edf.Impurity([0], kind=0), edf.Impurity([1], kind=0)]
+    model = edf.Model(staggered, edf.interactions.hubbard(6), density=1.5, impurities=one_kind, double_counting="fll")
+    first, second = run(model, extension=None).impurities
+    assert first.double_counting == second.double_counting and 0 < second.density - first.density < 0.01
+
+
 def test_a_self_consistent_run_ends_with_its_own_double_counting():
     result = run(emery(), self_consistent=True)
     assert result.converged and result.density == pytest.approx(4.85, abs=1e-6)
@@ -278,6 +290,12 @@ def test_a_cell_that_should_be_several_impurities_is_warned_of():
     assert "different atoms" in doubts(pair, kanamori) and "[[0, 1], [2, 3]]" in doubts(pair, kanamori)
     assert "different atoms" in doubts(edf.lattices.la3ni2o7(), kanamori)
     assert not doubts(pair, kanamori, impurities=[[0, 1, 2, 3]])
+
+
+def test_impurities_of_one_kind_that_differ_much_are_warned_of():
+    one_kind = [edf.Impurity([0], kind=0), edf.Impurity([1], kind=0)]
+    assert "solved apart" in doubts(two_orbital().lattice, U4, impurities=one_kind)
+    assert not doubts(honeycomb()[0], U4, impurities=one_kind)
 
 
 def test_one_atom_or_a_true_dimer_is_not_warned_of():

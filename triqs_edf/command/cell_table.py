@@ -31,11 +31,11 @@ def interaction_and_cell(table: Table, scanned: dict[str, float]) -> tuple[Calla
 
 
 def _impurity(table: Table, number: int, entry: Any) -> Impurity:
-    """A list of orbitals, or a table with `orbitals` and perhaps a `frame` and an interaction of its own."""
+    """A list of orbitals, or a table with `orbitals` and perhaps a `frame`, a `kind` and an interaction of its own."""
     if not isinstance(entry, dict):
         return Impurity(entry)
-    inner = table.inner(f"impurity {number}", entry).expect(["orbitals", "frame", *_OWN_INTERACTION])
+    inner = table.inner(f"impurity {number}", entry).expect(["orbitals", "frame", "kind", *_OWN_INTERACTION])
     own = inner.only(_OWN_INTERACTION)
     interaction = interaction_from(table.inner(f"impurity {number}", own), {})() if own else None
     frame = numbers("frame", inner.values["frame"]) if "frame" in inner.values else None
-    return Impurity(inner.required("orbitals"), interaction, frame)
+    return Impurity(inner.required("orbitals"), interaction, frame, inner.values.get("kind"))

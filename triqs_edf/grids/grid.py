@@ -51,6 +51,10 @@ class Grid:
         """The grid whose levels are lower by this double counting. A plain model has none."""
         return self
 
+    def double_counting_at(self, density_matrix: Array) -> Array | None:
+        """The model's double counting, where one spin has this density matrix."""
+        return None
+
     def levels(self, sigma_constant: Array) -> Array:
         """The impurity's h_loc, where Σ tends to this constant."""
         return self.h_loc

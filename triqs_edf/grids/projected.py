@@ -75,6 +75,13 @@ class ProjectedGrid(Grid):
         grid.h_loc = self._blocks(grid.h_k)
         return grid
 
+    def double_counting_at(self, density_matrix: Array) -> Array | None:
+        """Impurities that share a Σ share their occupation too. Else the fuller one would sink, and fill further."""
+        blocks, sources = self.model.blocks, np.array([twin.source for twin in self.twins])
+        fillings = np.array([density_matrix[block, block].diagonal().real.mean() for block in blocks])
+        shared = [fillings[sources == source].mean() for source in sources]
+        return self.model.double_counting_at(np.diag(np.repeat(shared, [block.stop - block.start for block in blocks])))
+
     def levels(self, sigma_constant: Array) -> Array:
         """Impurities that overlap feel each other's constant Σ as a level, which keeps Δ decaying."""
         return self.h_loc + self._blocks(self.overlap @ sigma_constant @ self.overlap) - sigma_constant

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import uuid
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,7 +14,8 @@ from ..contract.nonlocal_problem import LatticeSolution
 from ..contract.roles import SolverPlugin
 from ..errors import ConvergenceWarning, EdfWarning
 from ..grids.grid import Grid
-from ..model.doubts import doubts_about
+from ..grids.projected import ProjectedGrid
+from ..model.doubts import doubts_about, kinds_kept_apart
 from ..results.exports import archives_chi
 from ..results.result import Result
 from ..results.store import Archive
@@ -92,7 +93,7 @@ class Calculation:
         if stage != "done":
             found.append(self._not_converged(state, stage))
         with self.monitor.timing("checks"):
-            found += [*doubts_about(self.job.model), *findings(self.grid, state.impurity, state.solution, state.mu)]
+            found += [*self._doubts(), *findings(self.grid, state.impurity, state.solution, state.mu)]
         result = self._result(state, stage, found)
         result = replace(result, warnings=(*result.warnings, *density_drift(result)))
         self._share_static_chi(result)
@@ -106,6 +107,12 @@ class Calculation:
         needed = lattice.solution is not None and archives_chi(self.job.model, self.grid.mesh.size)
         if team.size > 1 and needed and not self.monitor.stopped:
             lattice.prepare_static_chi(team)
+
+    def _doubts(self) -> Iterator[EdfWarning]:
+        job = self.job
+        yield from doubts_about(job.model)
+        if isinstance(self.grid, ProjectedGrid) and isinstance(job.solver, SolverPlugin) and job.settings.symmetry:
+            yield from kinds_kept_apart(job.model, self.grid.twins)
 
     def _not_converged(self, state: State, stage: str) -> EdfWarning:
         if self.monitor.stopped:

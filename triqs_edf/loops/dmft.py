@@ -130,7 +130,7 @@ class _Loop:
         self.checkpoint(solution)
         model, double_counting = self.job.model, solution.problem.double_counting
         problem = embed(self.grid, model, mu, constant, dynamic, double_counting, hold=moving_mu)
-        return replace(recounted(model, problem), state=solution.state)
+        return replace(recounted(self.grid, problem), state=solution.state)
 
     def density(self, solution: ImpuritySolution) -> tuple[float, float]:
         """The electrons in a cell, and how far from the target they may be: the tolerance, or 3σ of the noise."""

@@ -47,12 +47,12 @@ def embed(
     )
 
 
-def recounted(model: Model, problem: ImpurityProblem) -> ImpurityProblem:
+def recounted(grid: Grid, problem: ImpurityProblem) -> ImpurityProblem:
     """The problem with the double counting of its own occupations. The guess moves along, so that G stays."""
-    if not isinstance(model.double_counting, str):
+    if problem.double_counting is None:
         return problem
-    new = model.double_counting_at(problem.basis.fermion.total(problem.guessed_green))
-    assert new is not None and problem.double_counting is not None
+    new = grid.double_counting_at(problem.basis.fermion.total(problem.guessed_green))
+    assert new is not None
     change = new - problem.double_counting
     return replace(
         problem, h_loc=problem.h_loc - change, sigma_constant=problem.sigma_constant + change, double_counting=new
@@ -68,13 +68,13 @@ def first_problem(grid: Grid, model: Model, start: ImpuritySolution | None) -> I
         density_matrix = start.density_matrix
         dynamic = grid.basis.fermion.guess_from(start.basis.fermion, start.sigma_dynamic)
     constant, dynamic = symmetrised_sigma(grid, model.interaction.hartree_fock(density_matrix), dynamic)
-    double_counting = model.double_counting_at(grid.symmetrised(density_matrix))
+    double_counting = grid.double_counting_at(grid.symmetrised(density_matrix))
 
     mu = model.mu
     if mu is None:  # as far from the mean level as in the start, or at it
         above = 0.0 if start is None else start.mu - _mean(start.problem.h_loc + start.sigma_constant)
         mu = _mean(grid.less(double_counting).h_loc + constant) + above
-    problem = recounted(model, embed(grid, model, mu, constant, dynamic, double_counting, hold=True))
+    problem = recounted(grid, embed(grid, model, mu, constant, dynamic, double_counting, hold=True))
     return problem if start is None else replace(problem, state=start.state)
 
 

@@ -126,7 +126,7 @@ class Stages:
         if not model.is_plain:  # the levels move too, and Δ must not take their constant
             steps["h_loc"] = self.lattice(state).levels(impurity.sigma_constant) - impurity.problem.h_loc
             steps["hybridisation"] = steps["hybridisation"] - steps["h_loc"]
-        if (counted := model.double_counting_at(impurity.density_matrix)) is not None:
+        if (counted := self.grid.double_counting_at(impurity.density_matrix)) is not None:
             steps["double_counting"] = counted - impurity.double_counting
             steps["h_loc"] = steps["h_loc"] - steps["double_counting"]
         return steps

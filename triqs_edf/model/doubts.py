@@ -1,13 +1,14 @@
-"""Signs that a cell which was left as one impurity should have been several."""
+"""Signs that a model does not divide its cell as was meant."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ..base.linalg import Array, components
 from ..errors import EdfWarning, ModelWarning
+from .equivalence import DECLARED, Twin
 from .geometry import positions
 from .model import Model
 
@@ -39,6 +40,19 @@ def doubts_about(model: Model) -> Iterator[EdfWarning]:
             f"{bond[1]} is inside it, and an equal bond is not. The result then depends on how the cell is cut. "
             f"Use {_as_keyword(places)}. If a cluster is meant, write {keep}."
         )
+
+
+def kinds_kept_apart(model: Model, twins: Sequence[Twin]) -> Iterator[EdfWarning]:
+    """A warning for each `kind` whose impurities do not all share one solution."""
+    for kind in dict.fromkeys(impurity.kind for impurity in model.impurities):
+        sources = sorted(
+            {t.source for t, impurity in zip(twins, model.impurities, strict=True) if impurity.kind == kind}
+        )
+        if kind is not None and len(sources) > 1:
+            yield ModelWarning(
+                f"The impurities {sources} are of one kind, but were solved apart: no rotation takes the interaction "
+                f"and the local G of one to within {DECLARED:.0%} of the other's on this mesh."
+            )
 
 
 def _as_keyword(labels: Array) -> str:

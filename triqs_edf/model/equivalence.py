@@ -30,21 +30,25 @@ def find_twins(impurities: Sequence[Impurity], marks: Sequence[Array], declared:
     """Match the impurities by their interaction and their `marks`, local matrices [:, a, b] of order 1."""
     twins = unrelated(impurities)
     for number, impurity in enumerate(impurities):
-        for source, other in enumerate(impurities[:number]):
-            if twins[source].source != source or other.n_orbitals != impurity.n_orbitals or other.kind != impurity.kind:
-                continue
-            tolerance = DECLARED if declared and impurity.kind is not None else FOUND
-            tensor, wanted = other.interaction.tensor, impurity.interaction.tensor
-            for rotation in _rotations(marks[source], marks[number], tolerance):
-                same_interaction = (
-                    np.abs(turned(tensor, rotation, "++--") - wanted).max() <= FOUND * np.abs(wanted).max()
-                )
-                if same_interaction and np.abs(turned(marks[source], rotation) - marks[number]).max() < tolerance:
-                    twins[number] = Twin(source, rotation)
-                    break
-            if twins[number].source == source:
+        tolerance = DECLARED if declared and impurity.kind is not None else FOUND
+        for source in (source for source in range(number) if twins[source].source == source):
+            rotation = _best_rotation(impurities[source], impurity, marks[source], marks[number], tolerance)
+            if rotation is not None:
+                twins[number] = Twin(source, rotation)
                 break
     return twins
+
+
+def _best_rotation(first: Impurity, second: Impurity, marks: Array, wanted: Array, tolerance: float) -> Array | None:
+    """The simplest rotation that takes one impurity to the other nearly as well as any."""
+    if (first.n_orbitals, first.kind) != (second.n_orbitals, second.kind):
+        return None
+    tensor, found = second.interaction.tensor, []
+    for rotation in _rotations(marks, wanted, tolerance):
+        if np.abs(turned(first.interaction.tensor, rotation, "++--") - tensor).max() <= FOUND * np.abs(tensor).max():
+            found.append((np.abs(turned(marks, rotation) - wanted).max(), rotation))
+    enough = min(tolerance, 2 * min((misfit for misfit, _ in found), default=0.0) + FOUND)
+    return next((rotation for misfit, rotation in found if misfit < enough), None)
 
 
 def _rotations(first: Array, second: Array, tolerance: float) -> Iterator[Array]:
@@ -59,11 +63,12 @@ def _rotations(first: Array, second: Array, tolerance: float) -> Iterator[Array]
         a, b = a.real, b.real
     equations = np.einsum("ac,ndb->nabcd", one, a) - np.einsum("nac,bd->nabcd", b, one)
     _, misfits, rows = np.linalg.svd(equations.reshape(-1, one.size), full_matrices=False)
-    solutions = rows[misfits < min(tolerance * np.sqrt(len(a)) * len(one), 3 * misfits[-1] + FOUND)].conj()
-    if not len(solutions):
-        return
-    for target in (one.ravel(), np.random.default_rng(0).random(one.size) - 0.4):
-        rotation = nearest_unitary((solutions.conj() @ target @ solutions).reshape(one.shape))
+    solutions = rows[misfits <= 2 * misfits[-1] + FOUND].conj()  # several, where orbitals are degenerate
+    targets = one.ravel(), np.random.default_rng(0).random(one.size) - 0.4, solutions[-1]
+    rotations = [nearest_unitary((solutions.conj() @ target @ solutions).reshape(one.shape)) for target in targets]
+    for rotation in rotations:  # an exchange of orbitals is exact, and keeps more interactions as they are
         if np.abs(np.abs(rotation) - np.abs(rotation).round()).max() < 0.1:
-            yield (rotation / np.exp(1j * np.angle(rotation[np.abs(rotation) > 0.5][0]))).real.round()
-        yield rotation
+            exchange = (rotation / np.exp(1j * np.angle(rotation[np.abs(rotation) > 0.5][0]))).real.round()
+            if np.array_equal(exchange @ exchange.T, one):
+                yield exchange
+    yield from rotations

@@ -13,6 +13,7 @@ from ...base.linalg import Array, dagger
 from ...errors import EdfWarning
 from ...model.impurities import turned
 from .base import Vertex
+from .form_factors import FormFactorVertex, form_factors
 from .separable import SeparableVertex
 from .tabulated import TabulatedVertex
 
@@ -49,17 +50,27 @@ class JoinedVertex(Vertex):
     def merged(self) -> Vertex:
         """The same vertex in the form of its parts, which is what an extension gets; itself for an unknown form."""
         parts, kind = [self.parts[source] for source in self.sources], type(self.parts[0])
+        defining = next(base for base in kind.__mro__ if "evaluate" in vars(base))  # a sum must keep all its terms
         if any(type(part) is not kind for part in parts):
             return self
-        if hasattr(kind, "direct_sum"):
+        if hasattr(kind, "direct_sum") and any("direct_sum" in vars(base) for base in _down_to(kind, defining)):
             whole: Vertex = kind.direct_sum(parts, self.places)
-        elif kind is SeparableVertex:
+        elif defining is SeparableVertex:
             whole = _separable(parts, self.places)  # type: ignore[arg-type]
-        elif kind is TabulatedVertex:
+        elif defining is TabulatedVertex:
             whole = _tabulated(parts, self.places)  # type: ignore[arg-type]
         else:
             return self
         return replace(whole, converged=self.converged, fault=self.fault)
+
+
+def _down_to(kind: type, base: type) -> tuple[type, ...]:
+    return kind.__mro__[: kind.__mro__.index(base) + 1]
+
+
+@form_factors.register(JoinedVertex)
+def _factors_of_the_parts(vertex: JoinedVertex) -> FormFactorVertex:
+    return FormFactorVertex.direct_sum([vertex.parts[source] for source in vertex.sources], vertex.places)
 
 
 def _summed(values: Sequence[Array], places: Sequence[Array], legs: str) -> Array:
@@ -73,10 +84,11 @@ def _summed(values: Sequence[Array], places: Sequence[Array], legs: str) -> Arra
 
 
 def _separable(parts: Sequence[SeparableVertex], places: Sequence[Array]) -> SeparableVertex:
-    """Orbitals that no part reaches get C = 1. Each part's z Λ becomes its block of the matrix L."""
+    """Orbitals that no part reaches get C = 1. Where the parts' z differ, each z Λ is a block of the matrix L."""
     basis, size = parts[0].basis, len(places[0])
     rest = np.eye(size) - sum(place @ dagger(place) for place in places)
     rest[np.abs(rest) < 1e-12] = 0
+    one_z = all(not part.rungs and part.z == parts[0].z for part in parts)
 
     def over_pairs(values: list[Array], channel: str) -> Array:
         split = [x.reshape(*x.shape[:-2], *(place.shape[1],) * 4) for x, place in zip(values, places, strict=True)]
@@ -90,7 +102,7 @@ def _separable(parts: Sequence[SeparableVertex], places: Sequence[Array]) -> Sep
         _summed([part.legs for part in parts], places, "+-") + rest,
         _summed([part.outer for part in parts], places, "+-") + rest,
         _summed([part.g for part in parts], places, "+-") + rest / basis.fermion.iw[:, None, None],
-        {r: over_pairs([part.rung(r) for part in parts], r) for r in parts[0].bare},
+        {} if one_z else {r: over_pairs([part.rung(r) for part in parts], r) for r in parts[0].bare},
     )
 
 
