@@ -21,7 +21,7 @@ EXAMPLES = ROOT / "examples"
 SECTIONS = {
     "Start": "tutorial generated/examples gallery",
     "Use": "command scans critical wannier90 impurities materials dft extend triqs analysis pairing cluster",
-    "Methods": "method ed hedin projected ladder bse accuracy scoreboard performance",
+    "Methods": "method orbitals ed hedin projected ladder bse accuracy scoreboard performance",
     "Look up": "api options conventions archive warnings generated/reference",
     "Develop": "plugins architecture",
 }

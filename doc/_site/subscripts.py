@@ -7,7 +7,7 @@ import re
 from docutils import nodes
 from sphinx.application import Sphinx
 
-_INDEX = re.compile(r"(?<![A-Za-z_./])([^\W\d_]\u0303?|\))_([^\W_]+(?:,[a-z]+\b)?)(?![\w.]*[_.]\w)")
+_INDEX = re.compile(r"(?<![A-Za-z_./])([A-Za-zΑ-ω][\u0303†]?|[)}\]])_([A-Za-zα-ω\d]+(?:,[a-z]+\b)?)(?![\w.]*[_.]\w)")
 
 
 def _lower_indices(app: Sphinx, tree: nodes.document, name: str) -> None:
