@@ -14,7 +14,7 @@ LAYERS = [  # from the bottom; those in one row do not import each other
     ["model"],
     ["grids", "measured", "lattices", "interactions"],
     ["contract"],
-    ["results", "triqs_interface"],
+    ["results", "triqs_interface", "readers"],
     ["analysis", "toolkit"],
     ["loops"],
     ["scans", "plots"],

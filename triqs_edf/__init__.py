@@ -40,6 +40,7 @@ if TYPE_CHECKING:
     from .loops.external import extend
     from .model.impurities import Impurity
     from .model.model import Model
+    from .readers import read_dmft
     from .results.result import Result
     from .results.store import Archive, load
     from .scans import load_scan, scan
@@ -60,6 +61,7 @@ _NAMES = {
     "contract.nonlocal_problem": "LatticeProblem LatticeSolution",
     "base.options": "Option",
     "formats.reading": "read_gf read_operator",
+    "readers": "read_dmft",
     "contract.registry": "plugin",
     "results.result": "Result",
     "contract.roles": "ExtensionPlugin Plugin SolverPlugin VertexPlugin",

@@ -21,6 +21,8 @@ from ..errors import (
 )
 from ..grids.grid import Grid
 from ..grids.peak import through_peak
+from ..grids.projected import ProjectedGrid
+from ..model.bands import Bands
 from ..results.result import Result
 
 ACAUSAL = 1e-5  # of Im Σ times |g|, or of Im G over |g|
@@ -47,6 +49,8 @@ def findings(grid: Grid, impurity: ImpuritySolution, solution: LatticeSolution |
     found = [*_causality(grid, impurity, sigma, sigma_wk, green_wk), *_basis(grid, impurity, green_wk)]
     if solution is not None and solution.leading_eigenvalue is not None:
         found += _long_range(grid, solution.leading_eigenvalue)
+    if isinstance(grid, ProjectedGrid) and isinstance(grid.model.lattice, Bands):
+        found += grid.model.lattice.doubts_on(grid.mesh.shape)
     return found
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,7 +12,7 @@ from ..base.parallel import Team, limited_threads
 from ..contract.impurity import ImpuritySolution
 from ..contract.roles import ExtensionPlugin, VertexPlugin
 from ..contract.several import solution_of
-from ..errors import InputError
+from ..errors import EdfWarning, InputError
 from ..grids.grid import Grid
 from ..model.bands import Bands
 from ..model.model import Model, require_model
@@ -67,44 +68,66 @@ def extend(
     """
     functions = {"sigma": sigma, "green": green, "moments": moments, "chi_c": chi_c, "chi_s": chi_s, "g2": g2}
     how: dict[str, Any] = {"start": start, "archive": archive, "comm": comm, "progress": progress}
-    if hasattr(model, "extend_arguments"):
-        state = {"temperature": temperature, "beta": beta, "kelvin": kelvin, "mu": mu, "n_k": n_k}
-        explicit = functions | state | {"double_counting": double_counting, "average_spins": average_spins or None}
-        arguments = _overridden(model.extend_arguments(), present(explicit))
-        return extend(**arguments | how | settings, vertex=vertex, extension=extension)
+    method: dict[str, Any] = {"vertex": vertex, "extension": extension, "how": how, "options": Settings(**settings)}
+    state = {"temperature": temperature, "beta": beta, "kelvin": kelvin, "mu": mu, "n_k": n_k}
+    given = present(functions | state | {"double_counting": double_counting, "average_spins": average_spins or None})
+    if not hasattr(model, "extend_arguments"):
+        return calculate(_job(model, **given, **method), **how)
+    doubts = () if {"sigma", "mu", "double_counting"} & set(given) else getattr(model, "warnings", ())
+    return calculate(_job(**_overridden(model.extend_arguments(), given), **method, doubts=doubts), **how)
 
+
+def _job(
+    model: Model,
+    *,
+    vertex: str | VertexPlugin | None,
+    extension: str | ExtensionPlugin | None,
+    options: Settings,
+    how: dict[str, Any],
+    n_k: Any = None,
+    mu: float | None = None,
+    double_counting: Any = None,
+    temperature: float | None = None,
+    beta: float | None = None,
+    kelvin: float | None = None,
+    average_spins: bool = False,
+    doubts: tuple[EdfWarning, ...] = (),
+    **given: Any,
+) -> Job:
+    """`given` holds the functions, `how` the keywords of `calculate`, and `doubts` what a reader found in them."""
+    functions = {name: given.get(name) for name in ("sigma", "green", "moments", "chi_c", "chi_s", "g2")}
     require_model(model)
     if n_k is None and isinstance(model.lattice, Bands):
         n_k = model.lattice.n_k
-    if sigma is None or n_k is None:
+    if functions["sigma"] is None or n_k is None:
         raise InputError("extend needs sigma and n_k beside a model.")
     if double_counting is not None:
         model = model.changed(double_counting=double_counting)
     if any(value is not None for value in (temperature, beta, kelvin)):
         beta = inverse_temperature(model, temperature, beta, kelvin)
     data = checked_cell(model, beta, n_k, functions, bool(average_spins))
-    mu, options = _given_mu(model, mu), Settings(**settings)
+    mu = _given_mu(model, mu)
 
     def build(level: float, grid: Grid) -> ImpuritySolution:
         solution = data.solution(grid, level)
-        if progress is True and grid.team.is_root:
+        if how["progress"] is True and grid.team.is_root:
             fits = [solution_of(model, solution, number).info["fit"] for number in range(len(model.impurities))]
             for summary in dict.fromkeys(fit["summary"] for fit in fits):
                 Printer().write(f"{'sigma':<9} {summary}")
-        return solution
+        return replace(solution, warnings=(*doubts, *solution.warnings))
 
     def job_at(level: float) -> Job:
         impurity = GivenImpurity(level, data.sample, partial(build, level), data.provides, data.hash)
         return Job.checked(model, data.beta, n_k, impurity, vertex, extension, options)
 
     if mu is None:
-        guess, team = data.mean_level, Team(comm)
+        guess, team = data.mean_level, Team(how["comm"])
         with team.failing_together(), limited_threads(options.threads):
             job = job_at(guess)
             require_same_input(team, job)
             mu = data.solution(discretise(job, team), guess, find_mu=True).mu
         mu = round(mu, 10)  # the same on any number of ranks, so that the job can be resumed
-    return calculate(job_at(mu), **how)
+    return job_at(mu)
 
 
 def _overridden(stored: dict[str, Any], explicit: dict[str, Any]) -> dict[str, Any]:

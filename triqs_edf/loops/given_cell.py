@@ -20,6 +20,7 @@ from ..model.impurities import direct_sum
 from ..model.model import Model
 from .embedding import embed
 from .given import GivenData
+from .given_doubts import convention_doubts
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +88,8 @@ class GivenCell:
             problem = replace(
                 problem, hybridisation=grid.symmetrised(direct_sum([part.problem.hybridisation for part in own]))
             )
-        return self._judged(grid, replace(joined, problem=problem))
+        doubts = convention_doubts(self.model, grid, own, [(data.sigma, fits[data]) for data in self.parts])
+        return self._judged(grid, replace(joined, problem=problem, warnings=(*joined.warnings, *doubts)))
 
     def double_counting(self, constant: Array) -> Array | None:
         """A rule takes the occupations for which Σ(∞) is Hartree-Fock.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import prod
@@ -13,12 +13,14 @@ from numpy.typing import ArrayLike
 
 from ..base.linalg import Array, dagger
 from ..base.options import integer
-from ..errors import InputError
+from ..errors import DataWarning, InputError
 from .geometry import hoppings_from_mesh
 from .impurities import UNITARY, nearest_unitary
 from .lattices import Lattice, _units
 
-CLOSED = 1e-6  # the most that orbitals may leak into other bands, relative to the bandwidth, and still be closed
+# Errors of H(k), relative to the width of the orbitals' bands.
+CLOSED = 0.02  # the most that other bands may shift the orbitals, for H(k) to be interpolated
+RESOLVED = 1e-3  # an interpolation that is better than this gives no warning
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -62,10 +64,42 @@ class Bands(Lattice):
         return float(np.abs(self.projectors @ dagger(self.projectors) - np.eye(self.n_orbitals)).max())
 
     @cached_property
+    def width(self) -> float:
+        """The width of the bands of Q H Q†."""
+        return float(np.ptp(np.linalg.eigvalsh(self.projected)))
+
+    @cached_property
+    def mixing(self) -> float:
+        """How far the true bands, each weighted with its share of an eigenvector of Q H Q†, lie from its level."""
+        (energies, states), (levels, orbitals) = np.linalg.eigh(self.h_k), np.linalg.eigh(self.projected)
+        shares = np.abs(dagger(orbitals) @ self.projectors @ states) ** 2
+        distances = (shares * np.abs(levels[:, :, None] - energies[:, None, :])).sum(axis=2)
+        return float(max(distances.max(), self.overlap_error * np.abs(levels).max()))
+
+    @cached_property
+    def cut_hopping(self) -> float:
+        """The size of the hoppings at the edge of a whole mesh. Those beyond it are folded onto shorter ones."""
+        h_k = self.projected.reshape(*self.n_k, -1)
+        sizes = np.abs(np.fft.fftn(h_k, axes=range(self.dimension), norm="forward"))
+        along = (np.moveaxis(sizes, axis, 0).reshape(n, -1).max(axis=1) for axis, n in enumerate(self.n_k) if n > 1)
+        return float(max((profile.min() for profile in along), default=0.0))
+
+    @property
     def is_closed(self) -> bool:
-        """Whether the orbitals are orthonormal and mix with no other band, so that Q H Q† is their Hamiltonian."""
-        leak = np.abs(self.projectors @ self.h_k - self.projected @ self.projectors).max()
-        return bool(self.overlap_error < CLOSED and leak < 10 * CLOSED * max(np.ptp(self.band_edges), 1.0))
+        """Whether the orbitals hardly overlap or mix with other bands, so that Q H Q† is their Hamiltonian."""
+        return self.mixing <= CLOSED * self.width + 1e-12
+
+    def doubts_on(self, shape: Sequence[int]) -> Iterator[DataWarning]:
+        """A warning if a mesh of this shape needs an interpolation that is not precise."""
+        if not (np.array(self.n_k) % tuple(shape)[: self.dimension]).any():
+            return
+        causes = {"their mesh cuts off hoppings of": self.cut_hopping, "other bands shift them by": self.mixing}
+        cause = max(causes, key=causes.__getitem__)
+        if causes[cause] > RESOLVED * self.width:
+            yield DataWarning(
+                f"The bands were interpolated from n_k={self.n_k}, and {cause} {causes[cause]:.2g} {self.energy_unit}, "
+                f"in a width of {self.width:.3g}. To avoid that error, rerun DFT or the converter on this mesh."
+            )
 
     def hamiltonian(self, k: ArrayLike) -> Array:
         """The orbitals' H(k) as [..., a, b], by Fourier interpolation, for k[..., i] in radians."""

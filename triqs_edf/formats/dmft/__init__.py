@@ -1,0 +1,1 @@
+"""The archives of DFT+DMFT programs, as plain arrays."""

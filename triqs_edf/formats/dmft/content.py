@@ -1,0 +1,79 @@
+"""What a DFT+DMFT archive holds, in one form for all programs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ...base.linalg import Array
+from ..reading import GfData, OperatorData
+
+Spins = dict[str, GfData]  # "up" and "down", each one matrix over the orbitals of a shell
+
+
+@dataclass(frozen=True, eq=False)
+class StoredBands:
+    """H(k) and the projectors, in the order of the file."""
+
+    h_k: Array  # [k, band, band], zero beyond `n_bands`
+    projectors: Array  # [k, orbital, band]: the shells one after the other, in the global frame
+    n_bands: Array
+    weights: Array  # [k], with the sum 1
+    k: Array | None = None  # [k, 3], in fractions of the reciprocal vectors
+    symmetries: Array | None = None  # [operation, orbital, orbital], which complete a sum over a reduced mesh
+    time_reversed: Array | None = None
+    units: Array | None = None
+    first_axis_fastest: bool = False  # the order in which the program lists a whole mesh
+
+
+@dataclass(frozen=True, eq=False)
+class DensityDensity:
+    """½ Σ (opposite_ab n_aσ n_b−σ + equal_ab n_aσ n_bσ), where `equal` has no diagonal."""
+
+    opposite: Array
+    equal: Array
+    with_exchange: bool = False  # whether Kanamori's spin flip and pair hopping belong to it
+
+
+@dataclass(frozen=True, eq=False)
+class Shell:
+    """One correlated shell. Its functions and its interaction are on the solver's orbitals.
+
+    Those are the first `size` columns of the unitary `frame`: X_local = frame† X_global frame.
+    """
+
+    orbitals: tuple[int, ...]  # rows of the projectors
+    frame: Array
+    size: int
+    kind: int  # equal for equivalent shells
+    angular_momentum: int | None = None
+    interaction: OperatorData | DensityDensity | None = None  # an operator acts on ("up" or "down", a)
+    sigma: Spins | None = None
+    green: Spins | None = None
+    double_counting: Array | None = None  # over all the columns of `frame`
+
+    @property
+    def name(self) -> str:
+        letter = {0: "s ", 1: "p ", 2: "d ", 3: "f ", None: ""}.get(self.angular_momentum, "")
+        return f"{self.size} {letter}orbital{'s' * (self.size != 1)}"
+
+
+@dataclass(frozen=True, eq=False)
+class Content:
+    """One archive. `notes` say where things were found."""
+
+    program: str
+    bands: StoredBands
+    shells: tuple[Shell, ...]
+    density: float | None  # electrons in these bands; None if μ was held
+    mu: float | None = None
+    notes: tuple[str, ...] = ()
+    other_files: tuple[Path, ...] = ()
+
+    @property
+    def kinds(self) -> list[Shell]:
+        """The first shell of each kind."""
+        firsts = np.unique([shell.kind for shell in self.shells], return_index=True)[1]
+        return [self.shells[first] for first in firsts]

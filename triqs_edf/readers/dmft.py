@@ -1,0 +1,235 @@
+"""`read_dmft`: all that a nonlocal run needs, from one archive."""
+
+from __future__ import annotations
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..base.basis import as_indices
+from ..base.linalg import Array
+from ..base.options import positive, real
+from ..base.parallel import Team
+from ..errors import ArchiveError, DataWarning, InputError
+from ..formats.dmft.content import Content, Shell, Spins
+from ..formats.dmft.triqs_results import read_triqs_archive
+from ..formats.dmft.w2dynamics import is_w2dynamics, read_w2dynamics
+from ..formats.reading import hdf
+from ..model.bands import Bands
+from ..model.double_counting import potential
+from ..model.from_mesh import placed
+from ..model.impurities import Impurity
+from ..model.lattices import cell_from
+from ..model.model import Model
+from .checks import checked_solution, stored_sigma
+from .impurities import atoms_of, reduced_to_impurities
+from .interaction import described, interactions_of
+from .local_sums import LocalSums
+
+PathLike = str | os.PathLike[str]
+
+_DFT_BETA = 40.0  # 1/eV, for the occupations of DFT
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Dmft:
+    """A DFT+DMFT archive. `extend` takes it whole, and `run` takes its `model` with its `n_k`.
+
+    `sigma` holds {"up": ..., "down": ...} for each impurity of the model, in its local frame. It is None, like `beta`
+    and `mu`, if the archive holds no solution.
+    """
+
+    model: Model
+    n_k: tuple[int, ...]
+    beta: float | None
+    mu: float | None
+    sigma: tuple[Spins, ...] | None
+    warnings: tuple[DataWarning, ...]
+    files: tuple[Path, ...]  # all that were read, the archive first
+    _bands: Bands
+    _shells: Sequence[Shell]
+    _report: dict[str, list[str]] = field(default_factory=dict)
+
+    def summary(self) -> str:
+        """What was read, from where, and how it compares with the archive's own numbers."""
+        rows = [(label * (not i), line) for label, lines in self._report.items() for i, line in enumerate(lines)]
+        return "\n".join(f"{label:<10}{line}" for label, line in rows)
+
+    __repr__ = summary
+
+    def local_green(self, n: ArrayLike, *, beta: float | None = None, mu: float | None = None) -> list[Array]:
+        """The local G of each impurity as [n, a, b], for n ≥ 0, summed over the archive's k with Σ as it is stored.
+
+        Without a solution in the archive, it is that of Σ = 0 at this `beta` and `mu`.
+        """
+        indices, size = as_indices(n), self.model.n_correlated
+        beta, mu = self.beta or beta, self.mu if mu is None else mu
+        if beta is None or mu is None:
+            raise InputError(f"{self.files[0]} holds no {'β' if beta is None else 'μ'}: give beta= and mu=.")
+        sigma = np.zeros((len(indices), size, size), complex)
+        if self.sigma:
+            stored, values = stored_sigma(self._shells)
+            if not np.isin(indices, stored).all():
+                raise InputError(f"Σ is stored for n = {stored[0]} to {stored[-1]}.")
+            sigma = values[np.searchsorted(stored, indices)]
+        sums = LocalSums(self._bands, self.model.projection, positive("beta", beta), real("mu", mu))
+        whole = sums.local_green(indices, sigma)
+        return [whole[:, block, block] for block in self.model.blocks]
+
+    def extend_arguments(self) -> dict[str, Any]:
+        """The arguments of `extend` that the archive gives."""
+        if self.sigma is None:
+            raise InputError(
+                f"{self.files[0]} holds bands but no self-energy. Solve it with edf.run(dmft.model, beta=..., "
+                "n_k=dmft.n_k) or a job file with a [solver], or name the key of Σ with sigma=."
+            )
+        return {"model": self.model, "sigma": list(self.sigma), "mu": self.mu, "n_k": self.n_k}
+
+
+def read_dmft(
+    path: PathLike,
+    *,
+    interaction: Any = None,
+    double_counting: Any = None,
+    mu: float | None = None,
+    iteration: int | None = None,
+    sigma: str | Sequence[str] | None = None,
+    mesh: Sequence[int] | None = None,
+    units: ArrayLike | PathLike | None = None,
+    hk: PathLike | None = None,
+    progress: bool = True,
+) -> Dmft:
+    """Read an archive of dft_tools, solid_dmft or w2dynamics, check it, and say what it holds. TRIQS is not needed.
+
+    `interaction`, `double_counting` and `mu` replace the archive's. An interaction acts on each d or f shell, in its
+    local frame, or is a list with an interaction or None for each kind of shell. "kanamori" completes a stored
+    density-density form.
+    `iteration` is by default the last. `sigma` is the key of Σ, or one for each kind, where that is not found.
+    `mesh` is the archive's own mesh, where it stores no k-points and the mesh cannot be inferred.
+    `units` holds the lattice vectors as rows, or names a `.win` or `.wout`. `hk` is w2dynamics' table of H(k).
+    """
+    content = _content(path, iteration, [sigma] if isinstance(sigma, str) else sigma, hk)
+    tensors = interactions_of(content, interaction, str(path))
+    stored, shells = reduced_to_impurities(content, tensors)
+    stored = stored if units is None else replace(stored, units=cell_from(units))
+    found = placed(stored, atoms_of(content, stored.projectors.shape[1]), mesh)
+    solved = shells[0].sigma is not None
+
+    potentials, source = _double_counting(double_counting, shells, found.bands, str(path))
+    level = real("mu", mu) if mu is not None else content.mu if potentials is not None or not solved else None
+    held = content.density is None or (mu is not None and not solved)
+    model = Model(
+        found.bands,
+        impurities=[Impurity(shell.orbitals, tensors[shell.kind], shell.frame, shell.kind) for shell in shells],
+        double_counting=potentials,
+        density=None if held else content.density,
+        mu=level if held else None,
+    )
+    if not source:
+        model, source = _at_dft_occupations(model, found.bands)
+    if solved and isinstance(model.double_counting, tuple):
+        shells = [replace(s, double_counting=dc) for s, dc in zip(shells, model.double_counting, strict=True)]
+    beta = next(iter(shells[0].sigma.values())).beta if shells[0].sigma else None
+
+    report = {
+        "read": [f"{path}: {content.program}", *content.notes],
+        "mesh": list(found.notes),
+        "bands": [_bands_line(found.bands, content.density)],
+        "shells": [*_shell_lines(content, model, shells), f"double counting: {source}"],
+        "state": [
+            f"β = {beta:g}, μ " + ("from the density" if level is None else f"= {level:.6g}") if beta else "no Σ"
+        ],
+    }
+    doubts = list(_doubts_about(found.bands))
+    if beta and level is not None:
+        findings = checked_solution(LocalSums(found.bands, model.projection, beta, level), shells, content.density)
+        report["check"], doubts = findings.notes, doubts + findings.doubts
+    files = (Path(path).expanduser(), *content.other_files)
+    sigmas = tuple(shell.sigma for shell in shells if shell.sigma) or None
+    dmft = Dmft(
+        model, found.bands.n_k, beta, level, sigmas, tuple(map(DataWarning, doubts)), files, found.bands, shells, report
+    )
+    if Team().is_root:
+        if progress:
+            print(dmft.summary(), file=sys.stderr, flush=True)
+        for doubt in dmft.warnings:
+            warnings.warn(doubt, stacklevel=2)
+    return dmft
+
+
+def _content(path: PathLike, iteration: int | None, sigma: Sequence[str] | None, hk: PathLike | None) -> Content:
+    with hdf.opened(path) as root:
+        if is_w2dynamics(root.file):
+            return read_w2dynamics(root.file, iteration, None if hk is None else Path(hk).expanduser())
+        if "dft_input" not in root:
+            raise ArchiveError(
+                f"{path} is no archive of dft_tools, solid_dmft or w2dynamics: it has no dft_input. "
+                f"{hdf.contents(root)} For a self-energy alone, use edf.extend(model, sigma=edf.read_gf(path, key))."
+            )
+        if hk is not None:
+            raise InputError(f"hk is for archives of w2dynamics; {path} holds its own H(k).")
+        return read_triqs_archive(root.file, iteration, sigma)
+
+
+def _double_counting(given: Any, shells: Sequence[Shell], bands: Bands, name: str) -> tuple[Any, str]:
+    """What to give the model, and words for it, or "" if DFT is to fix it."""
+    solved = shells[0].sigma is not None
+    matters = bands.n_bands.max() > sum(shell.size for shell in shells) or len({shell.kind for shell in shells}) > 1
+    if isinstance(given, str) and solved:
+        raise InputError(f"The Σ in {name} belongs to one double counting: give that as a number, not {given!r}.")
+    if given is not None:
+        return given, f"{given!r}, as given"
+    if potentials := [shell.double_counting for shell in shells if shell.double_counting is not None]:
+        means = dict.fromkeys(f"{np.mean(np.diag(matrix).real):.5g}" for matrix in potentials)
+        return potentials, ", ".join(means)
+    if matters and solved:
+        raise InputError(f"{name} holds Σ but not its double counting (dc_imp). Give that with double_counting=.")
+    return ("fll", "") if matters else (None, "none; μ absorbs it")
+
+
+def _at_dft_occupations(model: Model, bands: Bands) -> tuple[Model, str]:
+    """Fix the model's rule at DFT's occupations. One that follows DMFT's can drive a false charge order."""
+    sums = LocalSums(bands, model.projection, _DFT_BETA, model.mu or 0.0)
+    occupations = sums.free_occupations(model.density)
+    electrons = np.array([occupations[block].sum() for block in model.blocks])
+    kinds = np.array([impurity.kind for impurity in model.impurities])
+    values = [
+        round(potential("fll", one.interaction, electrons[kinds == one.kind].mean()), 8) for one in model.impurities
+    ]
+    listed = ", ".join(dict.fromkeys(f"{value:.5g}" for value in values))
+    return model.changed(double_counting=values), f"{listed}: FLL at DFT's occupations, since the archive has none"
+
+
+def _bands_line(bands: Bands, density: float | None) -> str:
+    fewest, most = bands.n_bands.min(), bands.n_bands.max()
+    line = (f"{most}" if fewest == most else f"{fewest} to {most}") + f", projected on {bands.n_orbitals} orbital(s)"
+    line += "" if density is None else f", with {density:.6g} electrons"
+    return line + (f"; the orbitals overlap by up to {bands.overlap_error:.2g}" if bands.overlap_error > 1e-3 else "")
+
+
+def _shell_lines(content: Content, model: Model, shells: Sequence[Shell]) -> list[str]:
+    interactions = {shell.kind: impurity.interaction for shell, impurity in zip(shells, model.impurities, strict=True)}
+    lines = []
+    for first in content.kinds:
+        alike = [shell for shell in content.shells if shell.kind == first.kind]
+        turned = any(not np.allclose(shell.frame, np.eye(len(shell.frame))) for shell in alike)
+        what = described(interactions[first.kind]) if first.kind in interactions else "no interaction"
+        lines.append(f"{len(alike)} × {first.name}{' in a local frame' * turned}: {what}")
+    return lines
+
+
+def _doubts_about(bands: Bands) -> list[str]:
+    unequal = bands.weights is not None and np.ptp(bands.weights) > 1e-4 * bands.weights.max()
+    if unequal and bands.n_orbitals > 1 and (bands.symmetries is None or len(bands.symmetries) == 1):
+        return [
+            "The k-points have unequal weights, and the archive holds no symmetry operations to complete their sum. "
+            "Orbitals that should be equal may differ. Rerun DFT without symmetry (in VASP, ISYM = -1)."
+        ]
+    return []
