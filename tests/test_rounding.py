@@ -8,6 +8,7 @@ import pytest
 from sample_models import k_points, run, t2g, table
 
 import triqs_edf as edf
+from triqs_edf.command import main
 from triqs_edf.formats.digits import printed_decimals
 from triqs_edf.model.rounding import restored_on_mesh
 from triqs_edf.model.symmetry import detect, tied_elements
@@ -83,6 +84,7 @@ def test_a_hamiltonian_on_a_mesh_is_restored_too():
         ("1 0.25 -1.0 # 0.123456789", 6),
         ("0.12895041E+02 -0.25000000D-03 0.00000000E+00", 6),
         ("1.0000000000 0.0000001000", 10),
+        ("3.8580000000000001 " + " ".join(f"0.{i}E+01" for i in range(10**7, 10**7 + 20)), 7),
         ("1.0 1e-7", None),
         ("1.0 0.30000000000000004", None),
     ],
@@ -112,3 +114,12 @@ def test_a_scan_of_the_release_on_a_rounded_file_takes_a_new_point(tmp_path):
     assert scan.results[0].identity == stored.identity
     assert scan.results[1].model.lattice.note and not stored.model.lattice.note
     assert all("equations  paper" in result.summary() for result in scan.results)
+
+
+def test_a_job_file_sets_the_tolerance(tmp_path):
+    written(tmp_path / "split_hr.dat", t2g(splitting=3e-4))
+    job = '[lattice]\nkind = "wannier90"\nfile = "split_hr.dat"\nn_k = 2\nsymmetry_tolerance = 1e-3\n'
+    job += "[interaction]\nU = 1.0\n"
+    (tmp_path / "job.toml").write_text(job + '[state]\nbeta = 1\ndensity = 2\n[output]\narchive = "run.h5"\n')
+    assert main(["run", str(tmp_path / "job.toml")]) == 0
+    assert "hold to 1e-03" in edf.load(tmp_path / "run.h5").model.lattice.note

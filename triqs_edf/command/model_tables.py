@@ -35,7 +35,7 @@ _BUILT_IN: dict[str, Callable[..., lattices.Lattice]] = {
 }
 LATTICE_KEYS = {kind: tuple(signature(make).parameters) for kind, make in _BUILT_IN.items()} | {
     "hoppings": ("hoppings", "units", "energy_unit"),
-    "wannier90": ("file", "units", "spinors"),
+    "wannier90": ("file", "units", "spinors", "symmetry_tolerance"),
 }
 INTERACTION_KEYS = {
     "hubbard": ("U",),
@@ -57,7 +57,8 @@ def lattice_from(table: Table) -> lattices.Lattice:
     units = units_from(table)
     if kind == "wannier90":
         spinors = table.flag("spinors") if "spinors" in table.values else None
-        return lattices.from_wannier90(table.path("file"), units=units, spinors=spinors)
+        tolerance = table.values.get("symmetry_tolerance")
+        return lattices.from_wannier90(table.path("file"), units=units, spinors=spinors, tolerance=tolerance)
     unit = table.text("energy_unit", "t")
     unit = {"ev": "eV", "t": "t"}.get(unit.lower(), unit)
     return lattices.from_hoppings(_hoppings(table), units=units, energy_unit=unit)

@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 from pathlib import Path
 
+import numpy as np
+
 from ..base.text import read_text
 from .foreign import is_tight_binding
 
@@ -21,7 +23,9 @@ def printed_decimals(path: Path) -> int | None:
         return 6
     text = _REMARK.sub("", read_text(path, "the file").partition("\n")[2])  # the first line is a comment
     numbers = {number for number in _REAL.findall(text) if (number[0] + number[1]).strip("0")}
-    decimals = [len(fraction) - int(exponent or bare or 0) for _, fraction, exponent, bare in numbers]
-    if len({len(number[1]) for number in numbers}) == 1 and len(next(iter(numbers))[1]) >= 6:
-        return min(decimals)
+    decimals = np.array([len(fraction) - int(exponent or bare or 0) for _, fraction, exponent, bare in numbers])
+    lengths = np.array([len(number[1]) for number in numbers], int)
+    usual = np.bincount(lengths, minlength=1).argmax()
+    if usual >= 6 and np.mean(lengths == usual) > 0.9:  # a header may have a few in another format
+        return int(decimals[lengths == usual].min())
     return 6 if max(decimals, default=0) <= 6 else None
