@@ -98,8 +98,8 @@ def test_an_open_hdf_archive_of_triqs_is_written_through(result, path):
     assert edf.load(path, group="runs/edf").lattice.chi_s([0]) == pytest.approx(result.lattice.chi_s([0]))
     with h5.HDFArchive(str(path), "r") as archive:
         assert set(archive) == {"old", "runs", "other", "after"}
-        stored, live = archive["runs/edf/G_wk"], result.G_wk  # the property has imported TRIQS's classes
-        assert archive["runs/edf/G_wk"].data == pytest.approx(live.data), stored
+        live = result.G_wk  # this imports the classes that HDFArchive rebuilds
+        assert archive["runs/edf/G_wk"].data == pytest.approx(live.data)
         assert archive["runs/edf/Sigma_iw"]["up"].data == pytest.approx(result.Sigma_iw["up"].data)
 
 

@@ -35,6 +35,8 @@ EXPECTED = {
     "14_gallery_fermi_arcs.py": ("fermi_arcs.png", r"zone edge 0\.\d+, diagonal 0\.\d+"),
     "15_gallery_ie_ise_cse.py": ("ie_ise_cse.png", r"ED \+ S2F: 0\.\d+"),
     "16_gallery_causality.py": ("causality.png", r"DMFT: .* over k \d.*\n.*\nC3 kept: .* over k -"),
+    "17_grid_scan.py": ("grid_chi.png grid_xi.png", ""),
+    "18_neel_temperature.toml": ("18_neel_temperature_alpha_s.png", r"Q = \(1, 1, 1\) π\nT_c +0\.[23]"),
 }
 
 

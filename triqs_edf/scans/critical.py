@@ -174,11 +174,11 @@ class Search:
             cause = bad[-1] if bad else "Every temperature that it tried is ordered."
             yield ConvergenceWarning(f"The search ended early. {cause}")
         if fine.between and (fine.extrapolated or fine.temperature is None):
-            last = f"the lowest {self.name} that was run, {min(fine.between):.4g}"
+            last = f"the coldest run, {self.name}={min(fine.between):.4g}"
             yield ConvergenceWarning(
                 f"T_c is extrapolated from {last}, where there is no order yet. It may be far off, or not exist."
                 if fine.extrapolated
-                else f"There is no {self.options.order} order at {last}, and none in sight below it."
+                else f"There is no {self.options.order} order in {last}, and none in sight below it."
             )
 
     def _doubts_of_the_points(self, fine: Crossing, points: Points) -> list[EdfWarning]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from math import exp, log, sqrt
 
 STEP = 0.7  # the least ratio of two temperatures in a row, so that each is a good first guess for the next
-OVERSHOOT = 0.98  # of the expected crossing, so that the next step likely passes it
+OVERSHOOT = 0.98  # of the expected crossing, once for each step so far, so that a flattening curve is passed too
 WARMEST = 100  # times the first temperature
 FARTHEST = 10  # no extrapolation goes more than this factor below the last point
 MOST_FAILURES = 3
@@ -65,7 +65,7 @@ def _next(known: dict[float, float], failed: list[float], lowest: float, precisi
         return None
     rising = len(above) > 1 and known[above[1]] > known[warm]
     expected = _line(known, warm, above[1]) if rising else 0.0
-    return max(_rounded(max(step * warm, OVERSHOOT * expected)), lowest)
+    return max(_rounded(max(step * warm, OVERSHOOT ** (len(above) - 1) * expected)), lowest)
 
 
 def crossing(known: dict[float, float], logarithmic: bool) -> Crossing:

@@ -50,7 +50,8 @@ def criterion(order: str, result: Result) -> Criterion:
 
 
 def _pairing_distance(result: Result) -> float | None:
-    return 1 - result.pairing[0].eigenvalue if result.pairing else None
+    """Both eigenvalues reach 1 together. The physical one flattens before that, and the dual one goes as ln T."""
+    return 1 - result.pairing[0].dual_eigenvalue if result.pairing else None
 
 
 def _length_distance(result: Result) -> float:
