@@ -34,7 +34,9 @@ def described(name):
     if plugin:
         return [*(Settings if role == "run" else registry.plugin_class(role, plugin)).declared()], []
     thing = reduce(getattr, name.split("."), edf)
-    if not callable(thing) or (isinstance(thing, type) and issubclass(thing, BaseException)):
+    if not (inspect.isclass(thing) or inspect.isroutine(thing)) or (
+        isinstance(thing, type) and issubclass(thing, BaseException)
+    ):
         return [], []
     parameters = inspect.signature(thing).parameters.values()
     kinds = inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY

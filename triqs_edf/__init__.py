@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from . import analysis, interactions, lattices, plots
+    from . import analysis, interactions, lattices, plots, toolkit
     from .base.options import Option
     from .contract.impurity import ImpurityProblem, ImpuritySolution
     from .contract.nonlocal_problem import LatticeProblem, LatticeSolution
@@ -47,7 +47,7 @@ if TYPE_CHECKING:
     from .triqs_interface.drop_in import Solver
     from .triqs_interface.solver_base import TriqsSolver
 
-_MODULES = ("analysis", "interactions", "lattices", "plots")
+_MODULES = ("analysis", "interactions", "lattices", "plots", "toolkit")
 _NAMES = {
     "results.store": "Archive load",
     "loops.driver": "run",
