@@ -256,6 +256,12 @@ def test_impurities_of_one_kind_share_their_double_counting():
     assert first.double_counting == second.double_counting and 0 < second.density - first.density < 0.01
 
 
+def test_the_double_counting_does_not_run_away_to_a_full_shell():
+    wanted = run(emery(U=8.0, density=4.95), 0.1, extension=None)
+    found = run(emery(U=8.0, mu=wanted.mu), 0.1, extension=None)
+    assert found.impurity.density == pytest.approx(wanted.impurity.density, abs=1e-6)
+
+
 def test_a_self_consistent_run_ends_with_its_own_double_counting():
     result = run(emery(), self_consistent=True)
     assert result.converged and result.density == pytest.approx(4.85, abs=1e-6)

@@ -21,6 +21,7 @@ from .monitor import Monitor
 
 NOISY_ITERATIONS = 2  # in a row within the noise: one alone may be luck
 SMALL_JUMP = 1e-3  # of the density, which a fitted bath can make in a gap
+FORMED = 0.05  # a residual at which Σ has taken shape
 ROUGHLY = 0.003  # of the error of the density: a residual that is small enough to choose the next μ
 
 
@@ -111,26 +112,42 @@ class _Loop:
     def iterations(self, problem: ImpurityProblem, first: int, moving_mu: bool) -> Iterator[_Iteration]:
         """Solve, mix and embed, with a fresh mixer, for as long as the caller asks and the run may go on."""
         tolerance = self.job.settings.tolerance
-        mixer = SigmaMixer(depth=0, damping=0.8) if self.solver.stochastic else SigmaMixer()
-        rule = StoppingRule(tolerance)
+        mixer, rule, counting = self._mixer(), StoppingRule(tolerance), False
         for number in range(first, self.limit + 1):
             problem = replace(problem, iteration=number, tolerance=tolerance / 10)
             solution = solved(self.grid, self.solver, self.solver.step, problem)
-            residual = self.grid.team.max(mixer.residual(solution))
+            of_sigma = self.grid.team.max(mixer.residual(solution))
+            residual = max(of_sigma, self._miscounted(problem))
             last = self.monitor.report("dmft", number, residual) or number == self.limit
             yield _Iteration(number, solution, residual, self.grid.team.broadcast(rule.met(residual, solution)), last)
             if last:
                 return
             problem = self.following(solution, problem.mu, *mixer.next(solution), moving_mu=moving_mu)
+            # A double counting that follows the occupation overcompensates Hartree's term. It would run to a full or
+            # an empty shell before Σ has the dynamic part that holds the occupation, so it waits for that.
+            if problem.double_counting is not None and not counting and (of_sigma < FORMED or number - first >= 5):
+                mixer, counting = self._mixer(), True
+            if counting:
+                problem = recounted(self.grid, problem)
+
+    def _mixer(self) -> SigmaMixer:
+        return SigmaMixer(depth=0, damping=0.8) if self.solver.stochastic else SigmaMixer()
+
+    def _miscounted(self, problem: ImpurityProblem) -> float:
+        """|g| times the distance of the double counting from that of the problem's own occupations."""
+        if problem.double_counting is None:
+            return 0.0
+        change = recounted(self.grid, problem).h_loc - problem.h_loc
+        return self.grid.team.max(np.abs(change).max() * np.abs(problem.guessed_green).max())
 
     def following(
         self, solution: ImpuritySolution, mu: float, constant: Array, dynamic: Array, moving_mu: bool
     ) -> ImpurityProblem:
         """Keep `solution` as a checkpoint, and give the next problem, with the guess Σ = constant + dynamic."""
         self.checkpoint(solution)
-        model, double_counting = self.job.model, solution.problem.double_counting
-        problem = embed(self.grid, model, mu, constant, dynamic, double_counting, hold=moving_mu)
-        return replace(recounted(self.grid, problem), state=solution.state)
+        double_counting = solution.problem.double_counting
+        problem = embed(self.grid, self.job.model, mu, constant, dynamic, double_counting, hold=moving_mu)
+        return replace(problem, state=solution.state)
 
     def density(self, solution: ImpuritySolution) -> tuple[float, float]:
         """The electrons in a cell, and how far from the target they may be: the tolerance, or 3σ of the noise."""

@@ -74,7 +74,7 @@ def first_problem(grid: Grid, model: Model, start: ImpuritySolution | None) -> I
     if mu is None:  # as far from the mean level as in the start, or at it
         above = 0.0 if start is None else start.mu - _mean(start.problem.h_loc + start.sigma_constant)
         mu = _mean(grid.less(double_counting).h_loc + constant) + above
-    problem = recounted(grid, embed(grid, model, mu, constant, dynamic, double_counting, hold=True))
+    problem = embed(grid, model, mu, constant, dynamic, double_counting, hold=True)
     return problem if start is None else replace(problem, state=start.state)
 
 

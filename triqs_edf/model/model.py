@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..base.limits import ORBITALS
 from ..base.linalg import Array, dagger
 from ..base.options import real
 from ..errors import InputError
@@ -134,6 +135,8 @@ class Model:
 
 def _joined_interaction(impurities: tuple[Impurity, ...]) -> interactions.Interaction:
     parts: list[interactions.Interaction] = [impurity.interaction for impurity in impurities]
+    if (count := sum(part.n_orbitals for part in parts)) > ORBITALS:
+        raise InputError(f"The impurities of a cell can have at most {ORBITALS} orbitals in all; these have {count}.")
     return parts[0] if len(parts) == 1 else interactions.Interaction(direct_sum([part.tensor for part in parts], 4))
 
 
