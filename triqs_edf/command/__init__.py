@@ -46,6 +46,8 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
     run.add_argument("--overwrite", action="store_true", help="replace output that belongs to another job")
     run.add_argument("--quiet", "-q", action="store_true", help="show no progress")
 
+    _add_extend(command("extend", "add nonlocal correlations to an archive of solid_dmft, dft_tools or w2dynamics"))
+
     plugins = command("plugins", "list the installed plugins, their options and the settings of a run")
     plugins.add_argument("--markdown", action="store_true", help="as a page of the manual")
 
@@ -81,6 +83,36 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
     return parser, dict(commands.choices)
 
 
+def _add_extend(extend: argparse.ArgumentParser) -> None:
+    add = extend.add_argument
+    add("file", help="the archive; it is only read")
+    add(
+        "--archive",
+        "--output",
+        "-o",
+        metavar="FILE",
+        help="write here; by default NAME_edf.h5 in the working directory",
+    )
+    add("--n-k", "--n_k", metavar="MESH", help="such as 12 or 12x12x4; by default the archive's")
+    add("--vertex", metavar="NAME", help="by default s2f")
+    add("--extension", metavar="NAME", help="by default edf; none gives plain DMFT")
+    add("--pairing", action="store_true", help="also solve the gap equation")
+    add("-U", "--U", type=float, help="replace the interaction by Hubbard's, or with -J by Kanamori's")
+    add("-J", "--J", type=float, help="Hund's coupling")
+    add("--interaction", choices=["kanamori"], help="add spin flip and pair hopping to a density-density form")
+    add("--double-counting", type=float, metavar="ENERGY", help="in place of the archive's")
+    add("--mu", type=float, metavar="ENERGY", help="in place of the archive's")
+    add("--iteration", type=int, metavar="N", help="by default the last")
+    add("--sigma", action="append", metavar="KEY", help="the key of the self-energy; once for each kind of shell")
+    add("--mesh", metavar="MESH", help="the archive's own mesh, if it cannot be inferred")
+    add("--units", metavar="FILE", help="a .win or .wout with the lattice vectors, for the plots")
+    add("--hk", metavar="FILE", help="w2dynamics' table of H(k)")
+    add("--average-spins", action="store_true", help="accept spins that differ by more than the noise")
+    add("--max-time", type=float, metavar="SECONDS", help="stop with a checkpoint after this time")
+    add("--overwrite", action="store_true", help="replace output that belongs to another job")
+    add("--quiet", "-q", action="store_true", help="show no progress")
+
+
 def _spelt(name: str) -> str:
     return name.lower().replace("-", "_")
 
@@ -105,7 +137,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         from ..base.parallel import Team
 
         speaks = Team().is_root
-        if not speaks and parsed.command != "run":
+        if not speaks and parsed.command not in ("run", "extend"):
             return CONVERGED
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning

@@ -16,18 +16,22 @@ _OWN_INTERACTION = ("U", "J", "Up", "Jp", "tensor")
 
 def interaction_and_cell(table: Table, scanned: dict[str, float]) -> tuple[Callable[..., Any] | None, dict[str, Any]]:
     """The function that makes the interaction, unless every impurity has its own, and the keywords of `Model`."""
-    listed, counted = table.take("impurities"), table.take("double_counting")
+    listed, counted = table.take("impurities"), double_counting_from(table)
     if isinstance(listed, list):
         listed = [_impurity(table, number, entry) for number, entry in enumerate(listed)]
     own = [impurity.interaction is not None for impurity in listed] if isinstance(listed, list) else []
     if any(own) and scanned:
         raise InputError("A scan over U or J needs one interaction for all impurities; some have their own.")
-    if isinstance(counted, list):
-        counted = [numbers("double_counting", entry) for entry in counted]
     keywords = {"impurities": listed, "double_counting": counted}
     if own and all(own) and not table.values:
         return None, keywords
     return interaction_from(table, scanned, also=KEYS), keywords
+
+
+def double_counting_from(table: Table) -> Any:
+    """Take the double counting out of [interaction]."""
+    counted = table.take("double_counting")
+    return [numbers("double_counting", entry) for entry in counted] if isinstance(counted, list) else counted
 
 
 def _impurity(table: Table, number: int, entry: Any) -> Impurity:

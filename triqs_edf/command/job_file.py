@@ -19,6 +19,7 @@ from ..loops.driver import calculate
 from ..loops.external import extend
 from ..loops.job import Job, Settings, inverse_temperature
 from ..model.model import Model
+from ..readers import Dmft
 from ..results.result import Result
 from ..results.store import Archive
 from ..scans import Scan
@@ -27,7 +28,7 @@ from ..scans.csv_file import CsvFile
 from ..scans.plan import FILLINGS, PARAMETERS, TEMPERATURES, Plan
 from ..scans.scanner import Scanner
 from ..scans.transition import CriticalTemperature
-from . import cell_table, impurity_table
+from . import cell_table, dmft_table, impurity_table
 from .document import Table
 from .model_tables import INTERACTION_KEYS, LATTICE_KEYS, lattice_from
 
@@ -45,6 +46,7 @@ KEYS = {
     "scan": (*PARAMETERS, "grid", "groups"),
     "critical": tuple(SearchOptions.declared()),
     "pairing": tuple(PairingRequest.declared()),
+    "dmft": dmft_table.KEYS,
     "output": ("archive", "group", "overwrite", "csv"),
 }
 _HOMES = {key.lower(): f"[{name}]" for name, keys in reversed(KEYS.items()) for key in keys if key != "file"}
@@ -54,18 +56,35 @@ _MOST_POINTS = 10_000
 
 
 class JobFile:
-    """`work(progress=...)` runs the job. `archive` and `overwrite` come from the command line."""
+    """`work(progress=...)` runs the job. `archive` and `overwrite` come from the command line.
 
-    def __init__(self, path: Path, content: dict[str, Any], archive: str | None, overwrite: bool) -> None:
+    `dmft` is the archive of [dmft], if there is one. `solves` tells whether a solver gives Σ, and not a file.
+    """
+
+    def __init__(
+        self, path: Path, content: dict[str, Any], archive: str | None, overwrite: bool, may_solve: bool = True
+    ) -> None:
         top = Table("the job file", content, path.parent, _HOMES).expect(KEYS, "the job file, outside its tables")
         self._given = set(top.values)
         self._tables = {name: Table(f"[{name}]", top.values.get(name, {}), path.parent, _HOMES) for name in KEYS}
-        if "lattice" not in self._given:
+        if not self._given & {"lattice", "dmft"}:
             raise InputError('The job needs a [lattice], such as kind = "square" with n_k = 32.')
-        for name in ("state", "run", "impurity", "scan", "critical", "output"):
+        if "dmft" in self._given and (other := sorted(self._given & {"lattice", "impurity"})):
+            raise InputError(f"[dmft] gives the lattice and the self-energy, so the job cannot have a [{other[0]}].")
+        for name in ("dmft", "state", "run", "impurity", "scan", "critical", "output"):
             self._tables[name].expect(KEYS[name])
         self._choose_output(path, archive, overwrite)
-        self.work = self._work()
+        lists = {name: _scanned(self._tables["scan"], name) for name in self._tables["scan"].only(PARAMETERS)}
+        scanned = {key: lists[key][0] for key in "UJ" if key in lists}
+        self.dmft: Dmft | None = None
+        interaction = None
+        if "dmft" in self._given:
+            self._protect(self._tables["dmft"].path("file"), "dft_input")
+            self.dmft, interaction = dmft_table.dmft_from(self._tables["dmft"], self._tables["interaction"], scanned)
+            for file in self.dmft.files[1:]:
+                self._protect(file)
+        self.solves = may_solve and self._solves()
+        self.work = self._work(lists, scanned, interaction)
 
     def _choose_output(self, path: Path, archive: str | None, overwrite: bool) -> None:
         output = self._tables["output"]
@@ -89,27 +108,34 @@ class JobFile:
             advice = "another file" if key is None else "another archive, or a group of its own"
             raise InputError(f"The output would replace the input {path}. In [output], name {advice}.")
 
-    def _work(self) -> Work:
-        tables = self._tables
-        lists = {name: _scanned(tables["scan"], name) for name in tables["scan"].only(PARAMETERS)}
-        state = self._state(lists)
-        lattice = lattice_from(tables["lattice"])
-        scanned = {key: lists[key][0] for key in "UJ" if key in lists}
-        interaction, cell = cell_table.interaction_and_cell(tables["interaction"], scanned)
-        model = Model(
-            lattice, interaction and interaction(), **cell, **{key: state[key] for key in FILLINGS if key in state}
-        )
+    def _work(self, lists: dict[str, list[float]], scanned: dict[str, float], interaction: Any) -> Work:
+        tables, state = self._tables, self._state(lists)
+        filling = {key: state[key] for key in FILLINGS if key in state}
+        if self.dmft is None:
+            lattice = lattice_from(tables["lattice"])
+            interaction, cell = cell_table.interaction_and_cell(tables["interaction"], scanned)
+            model, n_k = Model(lattice, interaction and interaction(), **cell, **filling), _mesh(tables["lattice"])
+        else:
+            model = self.dmft.model.changed(**filling)
+            n_k = _mesh(tables["dmft"]) if "n_k" in tables["dmft"].values else self.dmft.n_k
         for table in (tables["lattice"], tables["interaction"]):
             if "file" in table.values:
                 self._protect(table.path("file"), table.values.get("key"))
-        method: dict[str, Any] = {"n_k": _mesh(tables["lattice"])}
-        method |= {role: self._plugin(role) for role in _DEFAULT_PLUGINS if role != "solver" or self._solves()}
+        method: dict[str, Any] = {"n_k": n_k}
+        method |= {role: self._plugin(role) for role in _DEFAULT_PLUGINS if role != "solver" or self.solves}
         settings, start = Settings(**self._settings()), self._start()
 
-        if not self._solves():
-            data = impurity_table.arguments(tables["impurity"], self._protect)
-            data |= {key: state[key] for key in TEMPERATURES if key in state}
-            return partial(extend, model, **data, **method, **settings.options, start=start, archive=self.archive)
+        if not self.solves:
+            data: dict[str, Any] = {key: state[key] for key in TEMPERATURES if key in state}
+            if self.dmft is None:
+                data |= impurity_table.arguments(tables["impurity"], self._protect)
+            elif filling:
+                raise InputError(f"The archive's Σ belongs to its own μ, so [state] cannot set {next(iter(filling))}.")
+            else:
+                self.dmft.extend_arguments()  # refuses an archive with no Σ
+                data |= {"average_spins": tables["dmft"].flag("average_spins")}
+            source = self.dmft or model
+            return partial(extend, source, **data, **method, **settings.options, start=start, archive=self.archive)
         if "critical" in self._given:
             if "scan" in self._given:
                 raise InputError("[critical] chooses its own temperatures, so the job cannot have a [scan].")
@@ -132,7 +158,8 @@ class JobFile:
         return settings | {"pairing": self._tables["pairing"].expect(KEYS["pairing"]).values}
 
     def _solves(self) -> bool:
-        """Whether a solver gives the self-energy, and not a file."""
+        if self.dmft is not None:
+            return self.dmft.sigma is None or bool(self._given & {"solver", "scan", "critical"})
         if "impurity" in self._given and (other := sorted(self._given & {"solver", "scan", "critical"})):
             raise InputError(f"[impurity] gives one finished self-energy, so the job cannot have a [{other[0]}].")
         return "impurity" not in self._given
@@ -148,7 +175,11 @@ class JobFile:
             found = [key for key in (*state, *lists) if key in names]
             if len(found) > 1:
                 raise InputError(f"Give only one of {' and '.join(found)}.")
-            if not found and self._solves():
+            if not found and self.solves and self.dmft is not None:
+                stored = {"beta": self.dmft.beta, "density": self.dmft.model.density, "mu": self.dmft.model.mu}
+                state |= {key: value for key, value in stored.items() if key in names and value is not None}
+                found = [key for key in state if key in names]
+            if not found and self.solves:
                 raise InputError(f"[state] needs one of {', '.join(names)}.")
         if "T" in self._tables["lattice"].values and not set(TEMPERATURES) & {*state, *lists}:
             raise InputError("T in [lattice] is ambiguous: write t for the hopping, or temperature in [state].")

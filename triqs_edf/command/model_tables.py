@@ -18,23 +18,11 @@ from ..model import interactions
 from ..model.lattices import cell_from
 from .document import Table
 
-_BUILT_IN: dict[str, Callable[..., lattices.Lattice]] = {
-    kind: getattr(lattices, kind)
-    for kind in (
-        "square",
-        "cubic",
-        "two_orbital",
-        "bilayer",
-        "chain",
-        "triangular",
-        "honeycomb",
-        "kagome",
-        "emery",
-        "la3ni2o7",
-    )
-}
+_KINDS = "square cubic two_orbital bilayer chain triangular honeycomb kagome emery la3ni2o7"
+_BUILT_IN: dict[str, Callable[..., lattices.Lattice]] = {kind: getattr(lattices, kind) for kind in _KINDS.split()}
 LATTICE_KEYS = {kind: tuple(signature(make).parameters) for kind, make in _BUILT_IN.items()} | {
     "hoppings": ("hoppings", "units", "energy_unit"),
+    "hk": ("file", "units", "energy_unit"),
     "wannier90": ("file", "units", "spinors", "symmetry_tolerance"),
 }
 INTERACTION_KEYS = {
@@ -59,8 +47,10 @@ def lattice_from(table: Table) -> lattices.Lattice:
         spinors = table.flag("spinors") if "spinors" in table.values else None
         tolerance = table.values.get("symmetry_tolerance")
         return lattices.from_wannier90(table.path("file"), units=units, spinors=spinors, tolerance=tolerance)
-    unit = table.text("energy_unit", "t")
+    unit = table.text("energy_unit", "eV" if kind == "hk" else "t")
     unit = {"ev": "eV", "t": "t"}.get(unit.lower(), unit)
+    if kind == "hk":
+        return lattices.from_hk(table.path("file"), units=units, energy_unit=unit)
     return lattices.from_hoppings(_hoppings(table), units=units, energy_unit=unit)
 
 

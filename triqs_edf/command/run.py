@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from argparse import Namespace
 from pathlib import Path
 
@@ -33,8 +34,17 @@ def execute(arguments: Namespace) -> int:
     team = Team()
     with team.failing_together():
         job = read_job(Path(arguments.job), arguments.archive, arguments.overwrite)
+    return carry_out(job, team, arguments.quiet)
+
+
+def carry_out(job: JobFile, team: Team, quiet: bool) -> int:
+    """Run the job and sum it up. Returns the exit status."""
+    if job.dmft is not None and team.is_root:
+        print(job.dmft.summary(), end="\n\n", flush=True)
+        for doubt in job.dmft.warnings if job.solves else ():  # otherwise they come with the result
+            warnings.warn(doubt, stacklevel=1)
     steps = True if job.csv is not None else Printer().__call__  # for True, a single run would print its summary too
-    outcome = job.work(progress=False if arguments.quiet else steps)
+    outcome = job.work(progress=False if quiet else steps)
     if team.is_root:
         print(outcome.summary())
         fits = [part.info.get("fit") for part in outcome.impurities] if isinstance(outcome, Result) else []
