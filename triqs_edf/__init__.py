@@ -43,7 +43,7 @@ if TYPE_CHECKING:
     from .readers import read_dmft
     from .results.result import Result
     from .results.store import Archive, load
-    from .scans import load_scan, scan
+    from .scans import critical_temperature, load_scan, scan
     from .triqs_interface.drop_in import Solver
     from .triqs_interface.solver_base import TriqsSolver
 
@@ -65,7 +65,7 @@ _NAMES = {
     "contract.registry": "plugin",
     "results.result": "Result",
     "contract.roles": "ExtensionPlugin Plugin SolverPlugin VertexPlugin",
-    "scans": "load_scan scan",
+    "scans": "critical_temperature load_scan scan",
     "triqs_interface.drop_in": "Solver",
     "triqs_interface.solver_base": "TriqsSolver",
     "contract.vertices": "SeparableVertex Vertex",
