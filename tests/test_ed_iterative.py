@@ -67,6 +67,12 @@ def test_everything_equals_full_diagonalisation(beta, parts):
         )
 
 
+def test_equal_orbitals_get_the_susceptibilities_that_slightly_unequal_ones_have():
+    equal, unequal = (AndersonModel(5, *t2g(LEVELS + np.diag([split, 0, 0]))) for split in (0, 1e-4))
+    matrices = np.eye(36).reshape(-1, 6, 6)[[2, 5, 8, 11, 12, 13, 22, 23, 29, 34]]
+    assert_allclose(equal.susceptibility("s", matrices, M), unequal.susceptibility("s", matrices, M), atol=3e-4)
+
+
 @pytest.mark.parametrize("beta", [0.5, 10.0, 1000.0])
 @pytest.mark.parametrize("parts", [t2g(), two_of_three_mix()])
 def test_the_error_follows_the_precision_at_any_temperature(beta, parts):

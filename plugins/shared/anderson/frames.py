@@ -74,13 +74,13 @@ def conserves_parities(frame: Array, tensor: Array) -> bool:
 
 
 def with_real_phases(frame: Array, tensor: Array, couplings: Array) -> Array:
-    """The frame of all sites, with the phases that make pair hopping and each site's largest coupling real."""
+    """The frame of all sites, with the phases that make pair hopping real and each site's largest coupling positive."""
     if np.iscomplexobj(frame) or np.iscomplexobj(tensor):
         hopping = without_rounding(tensor_in(frame, tensor))[0, 0].diagonal()
         frame = frame * np.exp(-0.25j * np.angle(hopping**2))
     turned = frame.conj().T @ couplings
     largest = turned[abs(turned).argmax(axis=0), np.arange(turned.shape[1])]
-    return real_if_possible(block_diag(frame, np.diag(np.exp(-0.5j * np.angle(largest**2)))))
+    return real_if_possible(block_diag(frame, np.diag(np.exp(-1j * np.angle(largest)))))
 
 
 def parity_labels(one_body: Array, tensor: Array) -> tuple[int, ...]:
@@ -100,27 +100,26 @@ def label_changes(labels: Sequence[int], shape: tuple[int, ...]) -> Array:
     return reduce(np.bitwise_xor.outer, [np.array(labels[:length]) for length in shape])
 
 
-def equivalent_orbitals(one_body: Array, tensor: Array, labels: Sequence[int]) -> Array:
-    """For each orbital, the first that a symmetry of H exchanges it with. Only orbitals that do not mix count."""
-    size = len(tensor)
-    first = np.arange(size)
+def exchanges(one_body: Array, tensor: Array, labels: Sequence[int]) -> Array:
+    """As rows, the orders of the sites that leave H as it is: equal orbitals that do not mix, with their baths."""
+    size, sites = len(tensor), np.arange(len(one_body))
     if len(set(labels[:size])) < size:
-        return first
-    energies, strengths = one_body.diagonal().real, abs(one_body[:size, size:])
-    baths = [sorted(zip(energies[size:][own > 0], own[own > 0], strict=True)) for own in strengths]
-    numbers = [
-        np.append(level, bath) for level, bath in zip(traceless(one_body[:size, :size]).diagonal(), baths, strict=True)
-    ]
-    tolerance = asymmetry(size) * np.linalg.norm(np.concatenate(numbers))
+        return sites[None]
+    one_body = one_body - np.trace(one_body[:size, :size]) / size * np.diag(sites < size)
+    by_energy = size + np.argsort(one_body.diagonal().real[size:])
+    families = [np.append(a, by_energy[one_body[a, by_energy] != 0]) for a in range(size)]
+    found = []
+    for orbitals in permutations(range(size)):
+        if all(len(families[a]) == len(families[b]) for a, b in enumerate(orbitals)):
+            order = sites.copy()
+            order[np.concatenate(families)] = np.concatenate([families[b] for b in orbitals])
+            if _is_unchanged(one_body, order, asymmetry(size)) and _is_unchanged(tensor, order[:size], ROUNDING):
+                found.append(order)
+    return np.array(found)
 
-    def equal(a: int, b: int) -> bool:
-        return len(numbers[a]) == len(numbers[b]) and np.linalg.norm(numbers[a] - numbers[b]) <= tolerance
 
-    for order in permutations(range(size)):
-        same = np.linalg.norm(tensor[np.ix_(*[order] * 4)] - tensor) <= ROUNDING * np.linalg.norm(tensor)
-        if same and all(equal(a, b) for a, b in enumerate(order)):
-            first = np.minimum(first, order)
-    return first[first]
+def _is_unchanged(values: Array, order: Array, tolerance: float) -> bool:
+    return bool(np.linalg.norm(values[np.ix_(*[order] * values.ndim)] - values) <= tolerance * np.linalg.norm(values))
 
 
 def _eigenvectors(parts: Array, tolerance: float, hint: Array | None) -> Array:

@@ -60,6 +60,7 @@ class AndersonModel:
         self._sites, one_body, self._turned = team.on_root(lambda: _in_best_frame(self.one_body, tensor))
         self._frame = self._sites[: self._size, : self._size]
         self._labels = frames.parity_labels(one_body, self._turned)
+        self._exchanges = frames.exchanges(one_body, self._turned, self._labels)
         self._engine: Engine
         if len(one_body) <= MOST_SITES_IN_FULL if in_full is None else in_full:
             self._engine = CompleteEngine(beta, one_body, self._turned, team)
@@ -114,9 +115,14 @@ class AndersonModel:
         turned = (sites.T if channel == "pp" else sites.conj().T) @ matrices @ sites
         chi = np.zeros((len(nu), len(matrices), len(matrices)), complex)
         for part, signs in {"e": [1], "o": [-1]}.items() if channel == "pp" else [(channel, [1, -1])]:
-            for basis in _real_bases(turned, self._labels, signs):
-                coefficients = np.einsum("xij,yij->xy", turned, basis)
-                chi += coefficients @ self._engine.susceptibility(part, basis, nu) @ coefficients.conj().T
+            known: list[tuple[Array, Array]] = []  # equal orbitals give several sets of operators the same X
+            for wanted in _real_bases(turned, self._labels, signs):
+                if not any(_spans(basis, wanted) for basis, _ in known):
+                    found = self._engine.susceptibility(part, wanted, nu)
+                    known += [(wanted[:, order][:, :, order], found) for order in self._exchanges]
+                basis, found = next(pair for pair in known if _spans(pair[0], wanted))
+                coefficients = _overlaps(turned, wanted) @ _overlaps(wanted, basis)
+                chi += coefficients @ found @ coefficients.conj().T
         return chi
 
     def chi_c(self, m: ArrayLike) -> Array:
@@ -181,3 +187,11 @@ def _span(matrices: Array) -> Array:
         basis.append(frames.without_rounding(rest[first] / norms[first]))
         rest = rest - np.outer(rest @ basis[-1], basis[-1])
     return np.reshape(basis, (-1, *matrices.shape[1:]))
+
+
+def _overlaps(first: Array, second: Array) -> Array:
+    return np.einsum("xij,yij->xy", first, second)
+
+
+def _spans(basis: Array, others: Array) -> bool:
+    return bool(np.linalg.norm(np.tensordot(_overlaps(others, basis), basis, 1) - others) < 1e-8)

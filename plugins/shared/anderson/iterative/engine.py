@@ -9,7 +9,7 @@ import numpy as np
 
 from triqs_edf.toolkit import Array, Team
 
-from ..frames import equivalent_orbitals, label_changes
+from ..frames import exchanges, label_changes
 from ..precision import Precision
 from .ensemble import Ensemble
 from .fock import Operators
@@ -26,7 +26,8 @@ class IterativeEngine:
         self, beta: float, one_body: Array, tensor: Array, labels: tuple[int, ...], precision: Precision, team: Team
     ) -> None:
         self._beta, self._one_body, self._size, self._labels, self._team = beta, one_body, len(tensor), labels, team
-        self._first_equal = equivalent_orbitals(one_body, tensor, labels)
+        first = exchanges(one_body, tensor, labels).min(axis=0)[: self._size]
+        self._first_equal = first[first]  # of the orbitals, also where two are equal only through a third
         self._ensemble = ensemble = Ensemble(Hamiltonian(one_body, tensor, labels), beta, precision, team)
         self.report = {
             "thermal_multiplets": ensemble.count,

@@ -121,12 +121,12 @@ def _step(matrix: Rows, x: Array, y: Array, a: float, b: float, c: float, dots: 
 
 
 @_compiled
-def _overlaps(x: Array, y: Array, out: Array) -> None:
-    """out[0] = yᵀ x and out[1] = yᵀ y, in the rows that `out` has. Four rows at a time fit the registers."""
+def add_overlaps(x: Array, y: Array, out: Array) -> None:
+    """Add yᵀ x to out[0] and yᵀ y to out[1], at least in their lower triangles. Four rows fit the registers."""
     width, rows = x.shape[1], out.shape[1]
     for first in range(0, len(y), 128):  # a piece that stays in the cache
         for a in range(0, rows, 4):
-            for lane in range(0, width, LANES):
+            for lane in range(0, a + 1, LANES):
                 p, q = a * width + lane, (rows + a) * width + lane
                 x0, x1, x2, x3 = load(out, p), load(out, p + width), load(out, p + 2 * width), load(out, p + 3 * width)
                 y0, y1, y2, y3 = load(out, q), load(out, q + width), load(out, q + 2 * width), load(out, q + 3 * width)
@@ -157,7 +157,7 @@ def chebyshev(matrix: Rows, x: Array, y: Array, centre: float, radius: float, do
         scale = (2.0 if k else 1.0) / radius
         _step(matrix, x, y, scale, -centre * scale, -1.0, dots[k])
         if overlaps.size:
-            _overlaps(x, y, overlaps[k])
+            add_overlaps(x, y, overlaps[k])
         x, y = y, x
     return x
 

@@ -63,22 +63,11 @@ class Matrix:
     def moments(self, vectors: Array, low: float, high: float, steps: int) -> Array:
         """<v_kx|T_n|v_ky> for n ≤ 2 steps as [k, n, x, y], from v[row, k, x]. The interval must hold the spectrum."""
         rows, count, size = vectors.shape
-        parts = vectors.dtype.itemsize // 8
         start = padded(vectors.reshape(rows, -1))
-        width, used = start.shape[1] * parts, count * size * parts
-        dots = np.empty((steps, 2, width))
         if size == 1:
-            norms = np.einsum("ri,ri->i", start.view(float), start.view(float))
-            self._recur(start, low, high, dots, _NO_OVERLAPS)
-            products = np.vstack([norms, dots.reshape(-1, width)])[:, :used]
-            products = products.reshape(-1, count, parts).sum(axis=2).T[:, :, None, None]
+            products = self._dots(start, low, high, steps).T[:count, :, None, None]
         else:
-            norms, overlaps = start.conj().T @ start, np.zeros((steps, 2, -(-used // 4) * 4, width))
-            self._recur(start, low, high, dots, overlaps)
-            overlaps = overlaps.reshape(2 * steps, -1, width)[:, :used].view(vectors.dtype)
-            if parts == 2:
-                overlaps = overlaps[:, ::2] - 1j * overlaps[:, 1::2]
-            products = np.concatenate([norms[None, : count * size], overlaps])[:, :, : count * size]
+            products = self._overlaps(start, count * size, low, high, steps)
             products = np.einsum("nkxky->knxy", products.reshape(-1, count, size, count, size))
         # T_2k = 2 T_k T_k − T_0 and T_2k+1 = 2 T_k+1 T_k − T_1
         return 2 * products - products[:, np.arange(2 * steps + 1) % 2]
@@ -94,6 +83,24 @@ class Matrix:
     def width(self) -> float:
         """A bound on the distance between the lowest and the highest eigenvalue, from Gershgorin's discs."""
         return kernels.spread_of_discs(self.rows)
+
+    def _dots(self, start: Array, low: float, high: float, steps: int) -> Array:
+        """T_0·T_0, T_1·T_0, T_1·T_1, T_2·T_1 and so on, as [n, column]."""
+        numbers = start.view(float)
+        norms, dots = np.einsum("ri,ri->i", numbers, numbers), np.empty((steps, 2, numbers.shape[1]))
+        self._recur(start, low, high, dots, _NO_OVERLAPS)
+        return np.vstack([norms, *dots]).reshape(2 * steps + 1, start.shape[1], -1).sum(axis=2)
+
+    def _overlaps(self, start: Array, columns: int, low: float, high: float, steps: int) -> Array:
+        """The same between all pairs of the first columns, as [n, x, y]."""
+        numbers, used = start.view(float), columns * start.itemsize // 8
+        found = np.zeros((steps + 1, 2, -(-used // 4) * 4, numbers.shape[1]))
+        kernels.add_overlaps(numbers, numbers, found[0])
+        self._recur(start, low, high, np.empty((steps, 2, numbers.shape[1])), found[1:])
+        found = found.reshape(-1, *found.shape[2:]).view(start.dtype)[1:, :used, :columns]
+        if np.iscomplexobj(found):
+            found = found[:, ::2] - 1j * found[:, 1::2]
+        return np.tril(found) + np.tril(found, -1).conj().swapaxes(1, 2)
 
     def _recur(self, start: Array, low: float, high: float, dots: Array, overlaps: Array) -> Array:
         x, y = start.view(float), _zeros(len(start), start.shape[1], start.dtype).view(float)
