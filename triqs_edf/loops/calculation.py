@@ -95,7 +95,8 @@ class Calculation:
         with self.monitor.timing("checks"):
             found += [*self._doubts(), *findings(self.grid, state.impurity, state.solution, state.mu)]
         result = self._result(state, stage, found)
-        result = replace(result, warnings=(*result.warnings, *density_drift(result)))
+        if self.grid.particle_hole is None:  # which would fix the density
+            result = replace(result, warnings=(*result.warnings, *density_drift(result)))
         self._share_static_chi(result)
         if self.archive is not None:
             self.archive.finish(result, self.grid.team, complete=not self.monitor.stopped)

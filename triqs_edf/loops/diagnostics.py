@@ -29,7 +29,7 @@ ACAUSAL = 1e-5  # of Im Σ times |g|, or of Im G over |g|
 MISFIT = 1e-4  # relative error of G between the nodes
 FINITE_SIZE = 1 / 3  # ξ / n_k beyond which 1 − α_s is too large by a third or more
 ORDERED = 1 / 2  # ξ / n_k at which the curves of all cubic meshes cross, which marks the ordering temperature
-DRIFT = 0.05  # of the lattice's density, relative to the electrons or the holes, whichever are fewer
+DRIFT = 0.05  # of the lattice's density: electrons for each impurity, or a share of the electrons or the holes
 MISSED = 4 / 3  # 1 − α on the mesh over 1 − α at the peak between its points
 
 _ORDERED = (
@@ -60,7 +60,9 @@ def density_drift(result: Result) -> Iterator[EdfWarning]:
     held = settings["hold_density"] or settings["self_consistent"]
     if target is None or held or not result.converged or result.alpha_s is None:
         return
-    if abs(result.density - target) > DRIFT * min(target, 2 * result.model.n_bands - target):
+    if abs(result.density - target) > DRIFT * min(
+        len(result.model.impurities), target, 2 * result.model.n_bands - target
+    ):
         yield DensityWarning(
             f"The lattice has the density {result.density:.3f}, and the model asks for {target:g}: a one-shot run "
             "keeps the impurity's μ. Set hold_density=True to move μ until the lattice has that density."
