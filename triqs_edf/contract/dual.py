@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..base.basis import adjoint
-from ..base.linalg import Array, mul, one_plus, solve
+from ..base.linalg import Array, largest_eigenvalue, mul, one_plus, solve
+from ..base.real_twin import RealTwin
+from ..grids.fourier import chunks
 from ..grids.grid import Grid
 from ..grids.pairs import Pairs
 from .vertices.form_factors import FormFactorVertex
+
+Map = Callable[[Array], Array]
 
 
 class DualLines(NamedTuple):
@@ -67,6 +72,10 @@ class Rungs:
         touching = [np.ones((1, *vertex.bare["s"].shape))] if all_pairs else list(matrices.values())
         self.pairs = Pairs(grid, touching, vertex.terms, vertex.pairs)
         self.matrix = {r: self.pairs.split(matrix) for r, matrix in matrices.items()}
+        a, b = np.divmod(np.tile(vertex.pairs, vertex.n_factors), vertex.n_orbitals)
+        factor = np.repeat(np.arange(vertex.n_factors), len(vertex.pairs))
+        states, swapped = np.column_stack([factor, a, b]), np.column_stack([factor, b, a])
+        self._twins = [RealTwin.between(states[block], swapped[block]) for block in self.pairs.blocks]
 
     def bubble(self, g_dual: Array) -> DualBubble:
         """χ̃0_ij(q) = f̄_i χ̃0 f_j, the sum over their terms of −Σ_k [C3 G̃ C1](k) [C2 G̃ C4](k+q)."""
@@ -76,7 +85,29 @@ class Rungs:
 
     def leading_eigenvalue(self, channel: str, chi0_wq: Array) -> Array:
         """The largest eigenvalue of −M_r(0) χ̃0(q, 0) at each of this rank's q."""
-        return self.pairs.leading_eigenvalue(self.matrix[channel], chi0_wq)
+        blocks = zip(self.pairs.views(chi0_wq), self.matrix[channel], self._arithmetic(chi0_wq), strict=True)
+        return np.max([largest_eigenvalue(mul(to(chi0[:1]), -to(m[:1]))[0]) for chi0, m, (to, _) in blocks], axis=0)
+
+    def each_block(self, formula: Callable[[Array, Array, Array], Array], chi0_wq: Array) -> Array:
+        """Overwrite the bubble with formula(χ̃0, M_c, M_s), made of sums, products and inverses with real numbers."""
+        blocks = zip(self.pairs.views(chi0_wq), *self.matrix.values(), self._arithmetic(chi0_wq), strict=True)
+        for view, charge, spin, (to, back) in blocks:
+            charge, spin = to(charge), to(spin)
+            for rows in chunks(len(view), view[0].size):
+                for points in chunks(view.shape[1], charge[0].size):
+                    view[rows, points] = back(formula(to(view[rows, points]), charge[rows], spin[rows]))
+        return chi0_wq
+
+    def _arithmetic(self, chi0_wq: Array) -> list[tuple[Map, Map]]:
+        """For each block, the way to the matrices that are worked with and back: real twins where they exist."""
+        found: list[tuple[Map, Map]] = []
+        for number, chi0 in enumerate(self.pairs.views(chi0_wq)):
+            twin, samples = self._twins[number], [chi0[1], *(blocks[number] for blocks in self.matrix.values())]
+            if twin is not None and self.vertex.n_factors > 1 and all(map(twin.exists, samples)):
+                found.append((twin.of, twin.back))
+            else:  # the small blocks of one form factor gain nothing
+                found.append((np.asarray, np.asarray))
+        return found
 
     def nonlocal_part(self, channel: str, chi0_wq: Array) -> Array:
         """ΔM_r = (1 + M χ̃0)⁻¹ M − M, in the layout of `pairs`. The ladder adds f ΔM f̄ to the local vertex."""

@@ -195,18 +195,27 @@ class LatticeResult:
         return np.linalg.eigvalsh((chi + dagger(chi)) / 2)[..., -1]
 
     @property
+    def _ordering_q(self) -> Array | None:
+        """Where an extension found the spin ladder beyond its instability. χ_s is negative there, and has no peak."""
+        return None if self.solution is None else self.solution.info.get("ordering_q")
+
+    @property
     def leading_chi(self) -> float:
         """The static spin susceptibility at `leading_q`; for several orbitals, of the pattern where it is largest."""
-        return float(self.static_spin.max())
+        return float(self.static_spin.max()) if self._ordering_q is None else np.inf
 
     @property
     def leading_q(self) -> Array:
         """Where the static spin susceptibility peaks, in radians along each axis."""
+        if self._ordering_q is not None:
+            return np.array(self._ordering_q)
         return 2 * np.pi * np.array(peak(self.static_spin)) / self.n_k
 
     @property
     def correlation_length(self) -> float:
         """ξ of the static spin susceptibility in cells, along the axis where it is longest."""
+        if self._ordering_q is not None:
+            return np.inf
         return float(correlation_lengths(1 / np.maximum(self.static_spin, 1e-300)).max())
 
 

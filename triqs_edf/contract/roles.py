@@ -83,6 +83,10 @@ class VertexPlugin(Plugin):
     needs: Set[str] = frozenset()  # out of the solver's `provides`
     form: str | None = None  # the `Vertex.form` that it gives, if that is known in advance
 
+    def most_form_factors(self, n_orbitals: int) -> int:
+        """How many its vertex may have, for the estimate of the extension's memory."""
+        return 1
+
     @abstractmethod
     def build(self, solution: ImpuritySolution) -> Vertex:
         """The vertex for this solution."""

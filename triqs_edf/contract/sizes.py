@@ -17,6 +17,7 @@ class Sizes:
     irreducible: int
     pair_elements: int  # of one pair matrix, without the blocks that vanish
     ranks: int
+    form_factors: int = 1  # of the vertex: a ladder's functions grow with their square
 
     @property
     def one_particle(self) -> float:

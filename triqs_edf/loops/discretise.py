@@ -49,6 +49,9 @@ def discretise(job: Job, team: Team, basis: Basis | None = None) -> Grid:
         symmetry = (detect if model.is_plain else downfolded_symmetry)(model, shape, given)
     mesh = Mesh(job.n_k, team.broadcast(symmetry))
     active = (np.abs(model.interaction.bare["c"]) + np.abs(model.interaction.bare["s"])).max(axis=0) > 0
+    if job.vertex is not None and job.vertex.most_form_factors(1) > 1:  # such a vertex joins all pairs of an impurity
+        owner = np.repeat(np.arange(len(model.impurities)), [impurity.n_orbitals for impurity in model.impurities])
+        active = (owner[:, None] == owner).ravel()
     elements = sum(len(block) ** 2 for block in pair_blocks(symmetry.parities, active))
     memory.require(job, Sizes(model.n_correlated, nodes, mesh.size, len(mesh), elements, team.size), team)
     memory.reuse_temporaries()

@@ -31,6 +31,8 @@ def estimate(job: Job, sizes: Sizes) -> tuple[float, float]:
     on_mesh = COMPLEX * sizes.points * model.n_orbitals**2
     each = 3 * on_mesh + 100 * sizes.points + (6 + sizes.ranks) * sizes.one_particle
     largest = replace(sizes, orbitals=max(impurity.n_orbitals for impurity in model.impurities))
+    if job.vertex is not None:
+        sizes = replace(sizes, form_factors=job.vertex.most_form_factors(largest.orbitals))
     each += sum(plugin.memory(sizes if plugin is job.extension else largest) for plugin in job.plugins)
     if not model.is_plain:  # G over all the bands
         each += 5 * replace(sizes, orbitals=ceil(model.n_bands)).one_particle

@@ -38,8 +38,7 @@ class FormFactorLadder:
                 chi0 = scale * chi0
                 return over_channels(ladder(chi0, charge), ladder(chi0, spin))
 
-            v_wq = rungs.pairs.each_block(interaction, chi0_wq, rungs.matrix["c"], rungs.matrix["s"])
-            return self.outer(rungs.pairs.exchange(v_wq, line_tr))
+            return self.outer(rungs.pairs.exchange(rungs.each_block(interaction, chi0_wq), line_tr))
 
         return Ladders(rungs.leading_eigenvalue("s", chi0_wq), rungs.leading_eigenvalue("c", chi0_wq), self_energy)
 

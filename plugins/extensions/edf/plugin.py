@@ -52,9 +52,10 @@ class Edf(LadderExtension):
     def memory(self, sizes: Sizes) -> float:
         plans = 80 * sizes.irreducible * sizes.pair_elements  # index tables, and the temporaries of one time slice
         copies = 3 if sizes.ranks > 1 else 2
-        if sizes.orbitals == 1 or self.diagrams == "parquet":  # room for three bubbles, or for the pair channel
-            copies += 18 if sizes.orbitals == 1 else 4
-        return loop_memory(sizes) + copies * sizes.two_particle + plans
+        ladder = sizes.form_factors**2 * (copies * sizes.two_particle + plans)
+        lines = 6 * (sizes.form_factors - 1) ** 2 * sizes.one_particle  # with their legs, in frequency and in time
+        pair_channel = 4 * sizes.two_particle if self.diagrams == "parquet" else 0
+        return loop_memory(sizes) + ladder + lines + pair_channel
 
     def solve(self, problem: LatticeProblem) -> LatticeSolution:
         vertex = self._with_gamma(problem.vertex)

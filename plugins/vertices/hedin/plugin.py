@@ -61,6 +61,9 @@ class Hedin(VertexPlugin):
         require_one_band(model, self.label(), "vertex='s2f'")
         refuse_attraction(model, self.label())
 
+    def most_form_factors(self, n_orbitals: int) -> int:
+        return 2
+
     def build(self, solution: ImpuritySolution) -> HedinVertex:
         basis, problem = solution.basis, solution.problem
         u, filling = problem.interaction.strength, solution.density / 2

@@ -116,15 +116,29 @@ def assembled(
     """The vertex. Beyond ν = `scale` it fades to boson exchange, eq. 7, so that the compact basis can hold it."""
     basis, constant = trials.basis, trials.constant
     fade = (1 + (basis.boson.iw.imag[:, None, None] / scale) ** 4 / 2) ** -2
+    real = _is_real(trials.g) and not any(np.imag(bare[r]).any() for r in "cs")
     limits, phi, once, twice = {}, {}, {}, {}
     for r, found in projections.items():
         far = trials.boson_exchange(bare[r], found.chi)
         limits[r] = constant @ bare[r] @ constant.T
         phi[r] = far.matrix + fade * (found.matrix - far.matrix) - limits[r]
         phi[r] = (phi[r] + adjoint(phi[r])) / 2
+        if real:
+            phi[r] = _with_time_reversal(phi[r], trials.g.shape[-1])
         once[r] = far.once + fade * (found.once - far.once)
         twice[r] = bubble(basis, trials.g, trials.g) - found.chi
     pairs, legs = np.arange(trials.g[0].size), np.array([trials.legs] * 4)
     return ProjectedVertex(
         basis, limits, phi, pairs, trials.terms, legs, trials.g, once, twice, misfit(trials, projections), source, []
     )
+
+
+def _is_real(g: Array) -> bool:
+    """Whether time reversal leaves these orbitals alone."""
+    return bool(np.abs(g - g.swapaxes(1, 2)).max() < 1e-9 * np.abs(g).max())
+
+
+def _with_time_reversal(matrix: Array, size: int) -> Array:
+    """The average with M_ab,cd → M*_ba,dc, which an iterative solver or noise breaks. The ladder is quicker with it."""
+    swap = np.arange(matrix.shape[-1]).reshape(-1, size, size).swapaxes(1, 2).ravel()
+    return (matrix + matrix[:, swap[:, None], swap].conj()) / 2

@@ -19,6 +19,7 @@ from .from_bath import project_bath
 from .from_box import last_bosonic, project_box
 
 DEFAULT_SITES = {1: 4, 2: 3, 3: 2}  # of a fitted bath, for each orbital, by the number of orbitals
+MOST_OWN_SITES = 9  # orbitals and bath together: the probes of a larger bath cost many calls of its solver
 PROBE_SITES = 3  # of the bath whose probes a measured G2 is summed with
 
 
@@ -61,6 +62,9 @@ class Projected(VertexPlugin):
             return fit
         return fit + least_memory(sizes.orbitals, self._sites(sizes.orbitals), sizes.ranks)
 
+    def most_form_factors(self, n_orbitals: int) -> int:
+        return self.form_factors or (4 if n_orbitals == 1 else 3)
+
     def _sites(self, n_orbitals: int) -> int:
         return self.bath_sites or DEFAULT_SITES.get(n_orbitals, 1)
 
@@ -78,7 +82,7 @@ class Projected(VertexPlugin):
 
     def _count(self, bath: Bath) -> int:
         """Two sites give three probes for each pair, too few for a fourth form factor. It also doubles the cost."""
-        return self.form_factors or (4 if len(bath.couplings) == 1 and bath.energies.size >= 3 else 3)
+        return self.form_factors or (self.most_form_factors(len(bath.couplings)) if bath.energies.size >= 3 else 3)
 
     def _from_g2(self, solution: ImpuritySolution) -> ProjectedVertex:
         table, bare, scale = amputated_vertex(solution), solution.problem.interaction.bare, _scale(solution.problem)
@@ -96,7 +100,7 @@ class Projected(VertexPlugin):
 
     def _from_bath(self, solution: ImpuritySolution) -> ProjectedVertex:
         problem, own, error = solution.problem, stored_bath(solution.state), 0.0
-        if own is not None and self.bath_sites is None:
+        if own is not None and self.bath_sites is None and sum(own.couplings.shape) <= MOST_OWN_SITES:
             bath, source = own, "own_bath"
         else:
             sites = self._sites(len(problem.h_loc))
