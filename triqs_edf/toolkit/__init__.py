@@ -5,6 +5,7 @@ It only re-exports. The built-in plugins import nothing else of the framework. d
 
 from ..base.basis import Basis, adjoint, as_indices, hermitian
 from ..base.diagrams import bubble, exchange, over_channels, pair_bubble
+from ..base.free_memory import free_on_this_node
 from ..base.linalg import Array, components, dagger, inv, largest_eigenvalue, mul, one_plus, solve
 from ..base.mixing import Anderson, packed, unpacked
 from ..base.parallel import Team
@@ -51,6 +52,7 @@ __all__ = [
     "exchange",
     "form_factors",
     "forms_with_factors",
+    "free_on_this_node",
     "frequency_weights",
     "hermitian",
     "inv",

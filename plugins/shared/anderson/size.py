@@ -34,5 +34,5 @@ def least_memory(n_orbitals: int, bath_sites: int, ranks: int) -> float:
     """Bytes on each rank, from measured peaks. Thermal states come on top, and are checked once they are counted."""
     sites = n_orbitals * (1 + bath_sites)
     if sites <= MOST_SITES_IN_FULL:
-        return 7.5 * comb(2 * sites + 1, sites) ** 2 / ranks  # only the root diagonalises
+        return (1.3 if n_orbitals == 1 else 7.5) * comb(2 * sites + 1, sites) ** 2 / ranks  # only the root diagonalises
     return 2e8 + 60 * 4**sites

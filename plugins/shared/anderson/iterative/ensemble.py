@@ -8,10 +8,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-import psutil
 
 from triqs_edf import InputError
-from triqs_edf.toolkit import Array, Team
+from triqs_edf.toolkit import Array, Team, free_on_this_node
 
 from ..precision import Precision
 from .fock import Operators, Sector
@@ -139,7 +138,7 @@ class Ensemble:
         each = self._hamiltonian.dtype.itemsize * (blocks.sum() / self._team.size + 7 * blocks.max())
         hosts = self._team.collect(socket.gethostname())
         needed = each * max(hosts.count(host) for host in hosts)
-        available = min(self._team.collect(psutil.virtual_memory().available))
+        available = min(self._team.collect(free_on_this_node()))
         if needed > available:
             raise InputError(
                 f"Not enough memory for the exact diagonalisation of {self._space.sites} sites at T = "
