@@ -2,36 +2,31 @@
 
 This is a generalised eigenproblem, for which ARPACK would have to solve a linear system with 1 − C in every
 step. Davidson's method needs one application of the vertex instead, and shares its steps out among the sectors.
+
+A converged value does not show that no higher one exists. So a sector is closed only when (1 − C − s A) y = p has
+been solved for a random p, at the s of the last mode that is wanted: the part of p along a higher mode would stay
+in the residual until that mode is found.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
 
 from ...base.linalg import Array
+from .subspace import Images, Subspace
 
 LARGEST_BASIS = 24  # beyond the solutions that are wanted
-LEAST_STEPS = 5  # from a random vector, before an estimate is believed
+FIRST_STEPS = 3  # in each sector, before the most promising one is chosen
 MOST_STEPS = 300  # for one solution
-SAFETY = 2.0  # how many estimated errors an unconverged eigenvalue may still rise
 MOST_FOUND = 40  # solutions of one sector, wanted or not
 ROUGH = 1e-3  # the tolerance for those that are not wanted
+UNEXPLAINED = 2e-3  # the part of a random vector that may be left when a sector is closed
 NEGLIGIBLE = 1e-12  # an eigenvalue below this is rounding
 DEGENERATE = 100  # eigenvalues that agree to this many tolerances form one level
-
-
-class Images(NamedTuple):
-    """What one application of the vertex gives for a vector y."""
-
-    a: Array  # A y
-    c: Array  # C y
-    wanted: Array  # the part of the gap at the first frequency with the wanted parity in frequency
-    unwanted: Array  # the rest of it
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,110 +40,66 @@ class Estimate:
     wanted: bool  # whether most of its gap has the wanted parity
 
 
-class Subspace:
-    """Orthonormal vectors, their images, and the small matrices between them."""
-
-    def __init__(self, apply: Callable[[Array], Images], rows: Sequence[Array] = ()) -> None:
-        self._apply, self.rows, self._size = apply, list(rows), len(rows[0]) if rows else 0
-
-    def __len__(self) -> int:
-        return self._size
-
-    def __getitem__(self, number: int) -> Array:
-        """The vectors (0) or one of their `Images` (1 to 4), as rows."""
-        return self.rows[number][: self._size]
-
-    def add(self, vector: Array) -> bool:
-        """Extend it by this direction, unless it is already inside."""
-        length = np.linalg.norm(vector)
-        for _ in range(2 if self._size else 0):
-            vector = vector - (self[0] @ vector.conj()).conj() @ self[0]
-        if not np.linalg.norm(vector) > 1e-9 * length:
-            return False
-        vector = vector / np.linalg.norm(vector)
-        new = (vector, *self._apply(vector))
-        if not self.rows:
-            self.rows = [np.empty((0, len(row)), row.dtype) for row in new]
-        for number, row in enumerate(new):
-            if len(self.rows[number]) == self._size:
-                self.rows[number] = np.concatenate([self[number], np.empty((LEAST_STEPS, len(row)), row.dtype)])
-            self.rows[number][self._size] = row
-        self._size += 1
-        return True
-
-    def add_parts(self, vector: Array) -> bool:
-        """`add`, where a real subspace takes the real and the imaginary part of a complex vector."""
-        if np.isrealobj(vector) or np.iscomplexobj(self[0]):
-            return self.add(vector)
-        parts = [part for part in (vector.real, vector.imag) if np.linalg.norm(part) > 0.1 * np.linalg.norm(vector)]
-        return sum(self.add(part) for part in parts) > 0
-
-    def within(self, coefficients: Array) -> Subspace:
-        """The span of these columns."""
-        if np.isrealobj(self[0]):
-            coefficients = np.hstack([coefficients.real, coefficients.imag])
-        turn = scipy.linalg.orth(coefficients, 1e-10).T
-        return Subspace(self._apply, [turn @ self[number] for number in range(len(self.rows))])
-
-    def matrix(self, left: int, right: int) -> Array:
-        return self[left].conj() @ self[right].T
-
-    def combined(self, coefficients: Array, number: int) -> Array:
-        if np.isrealobj(self[number]) and not coefficients.imag.any():
-            coefficients = coefficients.real
-        return coefficients @ self[number]
-
-
 class Search:
     """The solutions of one sector, one after the other. `draw` gives a random vector in it."""
 
     def __init__(
         self, apply: Callable[[Array], Images], draw: Callable[[], Array], tolerance: float, multiplicity: int = 1
     ) -> None:
-        self._apply, self._draw, self._tolerance, self.multiplicity = apply, draw, tolerance, multiplicity
-        self._space = Subspace(apply)
-        self.found: list[Estimate] = []
+        self._draw, self._tolerance, self.multiplicity = draw, tolerance, multiplicity
+        self._space, self._steps = Subspace(apply), 0
+        self._probe: Array | None = None  # the random p, or what is left of it
+        self._next: Estimate | None = None
         self._duals: list[float] = []
-        self.next: Estimate | None = None
-        self.steps, self.exhausted, self.stalled = 0, False, False
+        self.found: list[Estimate] = []
+        self.ceiling, self.stalled = np.inf, False  # no further solution lies above the ceiling
 
     @property
-    def bound(self) -> float:
+    def promise(self) -> float:
         """What the next eigenvalue may come to."""
-        if self.exhausted or self.stalled:
-            return -np.inf
-        if self.next is None or self.steps < LEAST_STEPS:
-            return np.inf
-        return self.next.value + SAFETY * self.next.error
+        if self._next is None or self._steps < FIRST_STEPS:
+            return self.found[-1].value if self.found else self.ceiling
+        return min(self._next.value + self._next.error, self.ceiling)
 
-    def step(self) -> None:
-        """One more vector: the residual of the next solution, or a random one where a new search begins."""
-        grown = self.next is not None and self._space.add_parts(self.next.residual)
-        grown = grown or self._space.add(self._draw())
-        self.steps += 1
-        if not len(self._space):
-            self.exhausted = True
-            return
+    def step(self, floor: float) -> None:
+        """One more vector, towards the next solution or towards the proof that none lies above `floor`."""
+        if self._probe is None or self._next is None:
+            self._probe = direction = (probe := self._draw()) / np.linalg.norm(probe)
+        elif self._next.value > floor or floor <= NEGLIGIBLE:
+            direction = self._next.residual
+        elif np.linalg.norm(direction := self._unexplained(floor)) < UNEXPLAINED:
+            return self._start_anew(len(self.found) + 1, floor)
+        if not (self._space.add_parts(direction) or self._space.add(self._draw())):
+            self.ceiling = -np.inf
+            return None
+
+        self._steps += 1
         values, ratios, vectors, slopes = self._ritz_pairs()
         count = len(self.found) + 1
         estimates = [self._estimate(*pair) for pair in zip(values[:count], ratios, vectors.T, slopes, strict=False)]
         open_ = [x for x in estimates if x.error > (self._tolerance if x.wanted else ROUGH) * abs(x.value) + NEGLIGIBLE]
-        self.next = open_[0] if open_ else None
+        self._next = open_[0] if open_ else None
         if not open_ and len(estimates) == count:
-            self.found, self.steps = estimates, 0
-            self._space = self._space.within(vectors[:, :count])  # a degenerate partner needs a new random vector
-            self.exhausted = estimates[-1].value < NEGLIGIBLE or count == MOST_FOUND
-        elif not grown:
-            self.exhausted = True
-        elif self.steps > MOST_STEPS:
-            self.stalled = True
+            self.found = estimates
+            self._start_anew(count, -np.inf if values[count - 1] < NEGLIGIBLE or count == MOST_FOUND else self.ceiling)
+        elif self._steps > MOST_STEPS:
+            self.ceiling, self.stalled = -np.inf, True
         elif len(self._space) >= count + LARGEST_BASIS:
+            self._probe = self._unexplained(floor) if values[count - 1] < floor > NEGLIGIBLE else self._probe
             self._space = self._space.within(vectors[:, : count + LARGEST_BASIS // 4])
+        return None
 
-    def rest(self) -> None:
-        """Free most of its memory while other sectors are searched."""
-        if len(self._space) > len(self.found) + 2:
-            self._space = self._space.within(self._ritz_pairs()[2][:, : len(self.found) + 2])
+    def _start_anew(self, kept: int, ceiling: float) -> None:
+        """Keep the leading vectors only. A degenerate partner shows in nothing but a new random vector."""
+        self._space = self._space.within(self._ritz_pairs()[2][:, :kept])
+        self._probe, self._next, self._steps, self.ceiling = None, None, 0, ceiling
+
+    def _unexplained(self, floor: float) -> Array:
+        """The least residual of (1 − C − s A) y = p within the subspace, for the s of λ = `floor`."""
+        assert self._probe is not None
+        images = self._space[0] - self._space[2] - (1 - floor) / floor * self._space[1]
+        gram = images.conj() @ images.T
+        return self._probe - np.linalg.lstsq(gram, images.conj() @ self._probe, rcond=1e-14)[0] @ images
 
     def _ritz_pairs(self) -> tuple[Array, Array, Array, Array]:
         """λ, 1/s, the coefficients, and d⟨C + sA⟩/ds; the leading first.
@@ -212,10 +163,10 @@ def search_all(searches: Sequence[Search], count: int, tolerance: float) -> floa
     while True:
         values = sorted(x.value for search in searches for x in search.found * search.multiplicity if x.wanted)
         floor = max(values[-count] * (1 - DEGENERATE * tolerance) if len(values) >= count else 0.0, NEGLIGIBLE)
-        open_ = [search for search in searches if search.bound > floor]
+        open_ = [search for search in searches if search.ceiling > floor]
         if not open_:
             return floor
-        if current not in open_ or current.bound < 0.8 * max(x.bound for x in open_):
-            current.rest()
-            current = max(open_, key=lambda search: search.bound)
-        current.step()
+        best = max(open_, key=lambda search: search.promise)
+        if current not in open_ or (floor < best.promise and current.promise < 0.9 * best.promise):
+            current = best
+        current.step(floor)
