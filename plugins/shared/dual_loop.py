@@ -9,6 +9,7 @@ the scale is 1 and the equations are the paper's.
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -70,6 +71,9 @@ def solve_dual(problem: LatticeProblem, diagram: Diagram) -> LatticeSolution:
     mixer = _Mixer(problem, weights)
 
     for iteration in range(1, problem.max_iterations + 1):
+        if problem.follow_density is not None:  # at a fixed μ, a cold ladder can draw the band to half filling
+            problem = replace(problem, mu=problem.follow_density(_dressed(sigma, grid.on_k(g)), problem.mu))
+            bare = bare_dual_green(problem)
         spin, charge, self_energy = diagram(_dressed(bare, -sigma))
         alpha_s, alpha_c = largest_alphas(grid, spin, charge)
         alpha = max(alpha_s, alpha_c)

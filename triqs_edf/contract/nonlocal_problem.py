@@ -37,6 +37,9 @@ class LatticeProblem:
 
     Every rank calls `report(iteration, residual, alpha_s)` once in each iteration. When it returns True,
     the run is being stopped, and the extension returns what it has as not converged.
+
+    Where the run holds the density, `follow_density(sigma_nonlocal, mu)` gives the μ that has it, from a first
+    guess `mu`. An extension may move to that μ in each iteration; if it stays at its own, the run calls it again.
     """
 
     grid: Grid
@@ -47,3 +50,4 @@ class LatticeProblem:
     max_iterations: int = 300
     guess: LatticeSolution | None = None
     report: Callable[[int, float, float | None], bool] = _silent
+    follow_density: Callable[[Array, float], float] | None = None

@@ -15,13 +15,19 @@ from ..contract.nonlocal_problem import LatticeProblem, LatticeSolution
 from ..contract.roles import SolverPlugin
 from ..contract.vertices import Vertex
 from ..contract.vertices.joined import JoinedVertex
-from ..errors import InputError
+from ..errors import DensityWarning, InputError, PhysicsError
 from ..grids.filling import find_mu
 from ..grids.grid import Grid
 from .dmft import StoppingRule
 from .each_impurity import measured, solved
 from .job import Job
 from .monitor import Monitor
+
+FAIR_SHARE = 100  # iterations, with fewer of which a loop that fails says nothing about its solution
+HELD_INSTEAD = (
+    "At the impurity's μ the lattice's density ran away, and the extension found no solution. So μ was moved until "
+    "the lattice has the model's density. Set hold_density=True to go there at once, and for all points of a scan."
+)
 
 
 @dataclass(frozen=True)
@@ -68,8 +74,8 @@ class Stages:
                 self.job.check_form(_whole(vertex).form)
         return replace(state, impurity=impurity, vertex=vertex)
 
-    def extended(self, state: State, tolerance: float) -> State:
-        """Run the extension once, starting from the state's solution if it has one."""
+    def extended(self, state: State, tolerance: float, holding: bool = False) -> State:
+        """Run the extension once, from the state's solution if it has one. `holding` lets it follow the density."""
         assert self.job.extension is not None and state.vertex is not None
         report, limit = partial(self.monitor.report, "extension"), self.job.settings.max_iterations
         problem = LatticeProblem(
@@ -81,25 +87,51 @@ class Stages:
             limit,
             state.solution,
             report,
+            partial(self._mu_at_density, state) if holding and self._mu_is_free else None,
         )
         with self.monitor.timing("extension"):
             return replace(state, solution=self.job.extension.solve(problem))
 
+    @property
+    def _mu_is_free(self) -> bool:
+        return self.job.model.density is not None and self.grid.particle_hole is None
+
+    def _mu_at_density(self, state: State, sigma_nonlocal: Array, mu: float) -> float:
+        """The μ that gives the lattice its target density, at fixed Σ(k), from the first guess `mu`."""
+        assert self.job.model.density is not None
+        local = self.grid.on_k(state.impurity.sigma_constant + state.impurity.sigma_dynamic)
+        return find_mu(self.lattice(state), local + sigma_nonlocal, self.job.model.density, mu)[0]
+
     def _mu_step(self, state: State) -> float:
-        """The change of μ that gives the lattice its target density, at fixed Σ(k)."""
-        if self.job.model.density is None or self.grid.particle_hole is not None:
-            return 0.0
         assert state.solution is not None
-        sigma = (
-            self.grid.on_k(state.impurity.sigma_constant + state.impurity.sigma_dynamic) + state.solution.sigma_nonlocal
-        )
-        return find_mu(self.lattice(state), sigma, self.job.model.density, state.mu)[0] - state.mu
+        return self._mu_at_density(state, state.solution.sigma_nonlocal, state.mu) - state.mu if self._mu_is_free else 0
+
+    def one_shot(self, state: State) -> tuple[State, bool]:
+        """Run the extension at the impurity's μ. Where the density runs away there, hold it, and say so."""
+        fixed = self.extended(state, self.job.settings.tolerance)
+        assert fixed.solution is not None
+        if fixed.solution.converged or self.monitor.stopped or not self._has_run_away(fixed):
+            return fixed, True
+        held, settled = self.at_target_density(replace(state, solution=None))
+        if not (settled and held.converged) or held.solution is None:
+            return fixed, True
+        found = (*held.solution.warnings, DensityWarning(HELD_INSTEAD))
+        return replace(held, solution=replace(held.solution, warnings=found)), True
+
+    def _has_run_away(self, state: State) -> bool:
+        """Whether the loop had its fair share of iterations, and left the density far from its target."""
+        if not self._mu_is_free or self.job.fixed_mu is not None or self.job.settings.max_iterations < FAIR_SHARE:
+            return False
+        try:
+            return abs(self._mu_step(state)) * self.grid.basis.beta > 1
+        except (PhysicsError, np.linalg.LinAlgError):
+            return False
 
     def at_target_density(self, state: State) -> tuple[State, bool]:
         """Move the lattice's μ, with the impurity and its vertex fixed, until the lattice has the target density."""
         settings, mixer = self.job.settings, Anderson(depth=1)
         for iteration in range(1, settings.max_iterations + 1):
-            state = self.extended(state, settings.tolerance / 10)
+            state = self.extended(state, settings.tolerance / 10, holding=True)
             assert state.solution is not None
             step = self._mu_step(state)
             residual = abs(step) * float(np.abs(state.impurity.g).max())
@@ -138,7 +170,7 @@ class Stages:
         weights, inner = frequency_weights(state.impurity.g), max(settings.tolerance / 10, 1e-5)
         first = 1 + sum(step.stage == "outer" for step in self.monitor.history)
         for iteration in range(first, first + settings.max_iterations):
-            state = self.extended(state, inner)
+            state = self.extended(state, inner, holding=True)
             assert state.solution is not None
             steps = self._steps(state)
             weighted = packed(*(step * (weights if step.ndim == 3 else weights.max()) for step in steps.values()))
