@@ -14,7 +14,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.linalg
 
 from ...base.linalg import Array
 from .subspace import Images, Subspace
@@ -109,10 +108,10 @@ class Search:
         """
         space = self._space
         a, c = space.matrix(0, 1), space.matrix(0, 2)
-        ratios, left, right = scipy.linalg.eig(a, np.eye(len(a)) - c, left=True, check_finite=False)
-        ratios = np.where(np.isfinite(ratios), ratios, 1 / NEGLIGIBLE)
-        overlaps = (left.conj() * right).sum(axis=0)
-        slopes = (left.conj() * (a @ right)).sum(axis=0) / np.where(overlaps == 0, 1, overlaps)
+        ratios, right = np.linalg.eig(np.linalg.solve(rest := np.eye(len(a)) - c, a))
+        left = np.linalg.inv(rest @ right)
+        overlaps = (left.T * right).sum(axis=0)
+        slopes = ratios / np.where(overlaps == 0, 1, overlaps)
         real = ratios.real
         attractive = (real > 0) | ((slopes.real > 0) & (real < -1))
         values = np.where(attractive, real / np.where(attractive, 1 + real, 1), -np.abs(real))
@@ -121,7 +120,7 @@ class Search:
 
     def _estimate(self, value: float, ratio: complex, coefficients: Array, slope: complex) -> Estimate:
         coefficients = coefficients / np.linalg.norm(coefficients)
-        vector, a, c, wanted, unwanted = (self._space.combined(coefficients, number) for number in range(5))
+        vector, a, c, wanted, unwanted = self._space.combined(coefficients)
         residual = a - (ratio.real if np.isrealobj(vector) else ratio) * (vector - c)
         error = float(np.linalg.norm(residual))
         if value > 0:  # δλ = λ² δs
@@ -141,13 +140,14 @@ class Search:
 
     def _closest_dual(self, estimate: Estimate, taken: Array) -> float:
         coefficients = self._space[0].conj() @ estimate.vector
-        space, image = self._space.within(coefficients[:, None]), self._space.combined(coefficients, 2)
+        space, image = self._space.within(coefficients[:, None]), self._space.combined(coefficients)[2]
         for _ in range(3 * LARGEST_BASIS):
             values, vectors = np.linalg.eig(space.matrix(0, 2))
             free = (np.abs(values[:, None] - taken) > 10 * ROUGH * np.abs(taken)).all(axis=1) & (values.real > 0)
             best = np.argmax(np.abs(vectors.conj().T @ (space[0].conj() @ image)) * np.where(free, 1, 1e-6))
             value = values[best] if values[best].imag else values[best].real
-            residual = space.combined(vectors[:, best], 2) - value * space.combined(vectors[:, best], 0)
+            vector, _, c, *_ = space.combined(vectors[:, best])
+            residual = c - value * vector
             tolerance = self._tolerance if estimate.wanted else ROUGH
             if np.linalg.norm(residual) < tolerance * abs(value) or not space.add_parts(residual):
                 break

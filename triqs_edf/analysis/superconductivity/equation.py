@@ -16,8 +16,8 @@ import numpy as np
 
 from ...base.linalg import Array
 from .davidson import Images
-from .sectors import Group, Sector
-from .spaces import RealSpace, Space, product
+from .sectors import Group
+from .spaces import Space, product
 
 PAULI = {"singlet": 1, "triplet": -1}
 
@@ -115,7 +115,3 @@ class GapEquation:
             return self.gap(vector.real) + 1j * self.gap(vector.imag)
         x = self.space.matrices(self.scattered(vector.reshape(self._weight.shape) / self._weight))
         return self.space.on_mesh(self.space.vector(self.lines.screening(x)))
-
-
-def space_for(sector: Sector, channel: str, real: bool) -> Space:
-    return (RealSpace if real else Space)(sector, PAULI[channel])

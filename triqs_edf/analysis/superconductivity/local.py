@@ -14,7 +14,7 @@ from ...base.basis import Frequencies
 from ...base.linalg import Array, dagger, inv
 from ...contract.vertices import SeparableVertex, Vertex
 from ...contract.vertices.form_factors import FormFactorSum, FormFactorVertex, form_factors
-from .spaces import product
+from .legs import Legs, pair_layout
 
 # Of a particle-hole ladder in the singlet (1) and the triplet (−1): itself, and its crossed image.
 WEIGHTS = {1: {"c": 0.5, "s": -1.5}, -1: {"c": 0.5, "s": 0.5}}
@@ -48,27 +48,6 @@ def _in_place(part: LocalVertex, place: Array, y: Array) -> Array:
     return np.einsum("ai,gijw,bj->gabw", place, inside, place)
 
 
-def pair_legs(vertex: FormFactorVertex) -> list[Array]:
-    """The legs as [a, b, node], such that the vertex takes C2 y C3 and gives C1 x C4, over (leg, orbital) inside."""
-    c1, c2, c3, c4 = (np.concatenate(legs, axis) for legs, axis in zip(vertex.legs, (-1, -2, -2, -1), strict=True))
-    return [np.moveaxis(legs, 0, -1) for legs in (c1, c2, c3[::-1].swapaxes(1, 2), c4[::-1].swapaxes(1, 2))]
-
-
-def pair_layout(vertex: FormFactorVertex, elements: Array) -> tuple[Array, Array, Array]:
-    """Where the flat `elements` (i ab, j cd) of M stand between pair fields: the element, row (a, d), column (b, c)."""
-    size, count = vertex.n_orbitals, len(vertex.pairs)
-    width = vertex.legs.shape[1] * size
-    (i, ab), (j, cd) = (np.divmod(states, count) for states in np.divmod(elements, vertex.n_factors * count))
-    (a, b), (c, d) = np.divmod(vertex.pairs[ab], size), np.divmod(vertex.pairs[cd], size)
-    found = []
-    for first, p, q in vertex.terms:
-        for second, r, s in vertex.terms:
-            row, column = (p * size + a) * width + s * size + d, (q * size + b) * width + r * size + c
-            found.append(np.array([elements, row, column])[:, (i == first) & (j == second)])
-    element, row, column = np.hstack(found)
-    return element, row, column
-
-
 def frequency_sum(fermion: Frequencies) -> Array:
     """The weights of T Σ_ω on the nodes, for a function that falls as 1/ω²."""
     total = fermion.total(np.eye(len(fermion)))
@@ -77,11 +56,11 @@ def frequency_sum(fermion: Frequencies) -> Array:
 
 def _exchange(vertex: FormFactorVertex, constant: Array, ridge: Array) -> LocalVertex:
     """The vertex f (constant + ridge(ω′ − ω)) f̄. The constant never goes on the basis."""
-    fermion, (c1, c2, c3, c4) = vertex.basis.fermion, pair_legs(vertex)
+    fermion, legs, width = vertex.basis.fermion, Legs(vertex), (vertex.legs.shape[1] * vertex.n_orbitals) ** 2
     element, row, column = pair_layout(vertex, np.arange(constant.size))
 
     def arranged(matrices: Array) -> Array:
-        between_pairs = np.zeros((len(matrices), len(c2) ** 2, len(c2) ** 2), complex)
+        between_pairs = np.zeros((len(matrices), width, width), complex)
         between_pairs[:, column, row] = matrices.reshape(len(matrices), -1)[:, element]
         return between_pairs
 
@@ -89,10 +68,10 @@ def _exchange(vertex: FormFactorVertex, constant: Array, ridge: Array) -> LocalV
     weights = frequency_sum(fermion)
 
     def apply(y: Array) -> Array:
-        field = product(c2, y, c3)
+        field = legs.entering(y)
         flat = field.reshape(len(y), -1, len(fermion))
         x = fermion.from_time(fermion.to_time(np.moveaxis(flat, -1, 0)) @ in_time) + flat @ weights @ static
-        return product(c1, np.moveaxis(x, 0, -1).reshape(field.shape), c4)
+        return legs.leaving(np.moveaxis(x, 0, -1).reshape(field.shape))
 
     return apply
 

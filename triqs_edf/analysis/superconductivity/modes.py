@@ -18,9 +18,10 @@ from ...model.lattices import Lattice
 from ...results.pairing import PairingMode
 from ...results.result import Result
 from .davidson import DEGENERATE, Estimate, Search, search_all
-from .equation import PAULI, GapEquation, space_for
+from .equation import PAULI, GapEquation
 from .labels import Labels
 from .ladder import PairLadder, require_ladder
+from .spaces import space_for
 
 DEEPEST = 32  # how many modes are looked through for one symmetry
 
@@ -101,7 +102,7 @@ def leading_modes(
     searches = []
     for sector in ladder.group.sectors():
         for channel in PAULI if chosen.channel == "both" else [chosen.channel]:
-            space = space_for(sector, channel, ladder.vertex.real)
+            space = space_for(sector, PAULI[channel], ladder.vertex.real)
             equation = GapEquation(ladder.lines, ladder.vertex, space, 1 if chosen.frequency == "even" else -1)
             if equation.has_parity():
                 search = Search(equation.apply, equation.draw, chosen.tolerance, len(sector.twins))

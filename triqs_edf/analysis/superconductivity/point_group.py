@@ -82,13 +82,15 @@ class PointGroup:
     def harmonics(self) -> list[Harmonic]:
         """Those of `HARMONICS` that lie in one irreducible representation."""
         orbits = np.hstack(list(self.matrices @ _PROBES.T))
-        moved, found = np.moveaxis(self.matrices @ orbits, 1, 0), []
+        moved, rotations = np.moveaxis(self.matrices @ orbits, 1, 0), _rotations(self.matrices)
+        found = []
         for name, function in HARMONICS.items():
-            values = function(*moved) / np.linalg.norm(function(*orbits))
-            overlaps, gram = values @ function(*orbits) / np.linalg.norm(function(*orbits)), values @ values.T
+            length = np.linalg.norm(plain := function(*orbits))
+            values = function(*moved) / length
+            overlaps, gram = values @ plain / length, values @ values.T
             dimension = 1 / np.mean(overlaps**2)
-            if np.allclose(gram @ gram * dimension / len(gram), gram, atol=1e-6):
-                symmetry = _mulliken(self.matrices, overlaps, round(dimension))
+            if np.abs(gram @ gram * dimension / len(gram) - gram).max() < 1e-6:
+                symmetry = _mulliken(rotations, overlaps, round(dimension))
                 found.append(Harmonic(name, symmetry, overlaps * dimension / len(overlaps)))
         return found
 
@@ -150,12 +152,13 @@ def _is_group(turns: Array) -> bool:
     )
 
 
-def _rotations(matrices: Array) -> tuple[Array, Array]:
-    """The order and the axis of each operation, once its inversion is taken out."""
-    proper = matrices * np.sign(np.linalg.det(matrices))[:, None, None]
+def _rotations(matrices: Array) -> tuple[Array, Array, Array]:
+    """The order and the axis of each operation once its inversion is taken out, and whether it has one."""
+    inverts = np.linalg.det(matrices) < 0
+    proper = np.where(inverts[:, None, None], -matrices, matrices)
     traces = np.rint(trace(proper))
     axes = np.linalg.eigh(proper + proper.swapaxes(1, 2))[1][:, :, -1]
-    return np.array([2, 3, 4, 6, 1])[traces.astype(int) + 1], axes
+    return np.array([2, 3, 4, 6, 1])[traces.astype(int) + 1], axes, inverts
 
 
 def _standard_axes(turns: Array, units: Array) -> Array:
@@ -168,7 +171,7 @@ def _standard_axes(turns: Array, units: Array) -> Array:
     matrices = to_cartesian @ turns @ np.linalg.pinv(to_cartesian)
     if dimension == 2:
         matrices[:, 2, 2] = 1
-    orders, axes = _rotations(matrices)
+    orders, axes, _ = _rotations(matrices)
     cubic = (orders == 3).sum() >= 8
     main = axes[orders == (4 if 4 in orders else 2)] if cubic else axes[orders == orders.max()]
     z = np.eye(3)[2] if dimension == 2 or orders.max() == 1 else main[np.abs(main[:, 2]).round(6).argmax()]
@@ -188,16 +191,15 @@ def _standard_axes(turns: Array, units: Array) -> Array:
     return np.array([x, np.cross(z, x), z]) @ to_cartesian
 
 
-def _mulliken(matrices: Array, overlaps: Array, dimension: int) -> str:
+def _mulliken(rotations: tuple[Array, Array, Array], overlaps: Array, dimension: int) -> str:
     """The symbol of a representation, from the overlaps of one partner with its images.
 
     A group without inversion takes the symbols of the rotation group of the same structure.
     """
-    inversion, parity = np.abs(matrices + np.eye(3)).max(axis=(1, 2)) < 1e-3, ""
-    if inversion.any():
-        parity, proper = "g" if overlaps[inversion][0] > 0 else "u", np.linalg.det(matrices) > 0
-        matrices, overlaps = matrices[proper], overlaps[proper]
-    orders, axes = _rotations(matrices)
+    (orders, axes, inverts), parity = rotations, ""
+    if (inversion := inverts & (orders == 1)).any():
+        parity = "g" if overlaps[inversion][0] > 0 else "u"
+        orders, axes, overlaps = orders[~inverts], axes[~inverts], overlaps[~inverts]
 
     def sign(order: int, axis: int | None = None) -> int:
         """Of the character of these rotations; 0 if there are none."""

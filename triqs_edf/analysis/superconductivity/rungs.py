@@ -16,9 +16,9 @@ from ...base.basis import Frequencies
 from ...base.linalg import Array, components
 from ...contract.dual import Rungs
 from ...contract.vertices import Vertex
-from .local import LocalVertex, frequency_sum, in_channel, local_vertex, pair_layout, pair_legs
+from .legs import Legs, pair_layout
+from .local import LocalVertex, frequency_sum, in_channel, local_vertex
 from .sectors import Group
-from .spaces import product
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,21 +40,20 @@ class ProductVertex:
         self.weights = np.gradient(self.n.astype(float))
         self.quadrature = 2 * frequency_sum(fermion)[fermion.positive].real
         self._rows = fermion.positive if real else slice(None)
-        self._legs = [np.ascontiguousarray(legs[..., self._rows]) for legs in pair_legs(rungs.vertex)]
+        self._legs = Legs(rungs.vertex, self._rows)
         self._to_time, self._from_time = _time_matrices(fermion, real)
         self._channels: dict[int, tuple[list[Block], LocalVertex]] = {}
 
     def __call__(self, y: Array, pauli: int) -> Array:
         if pauli not in self._channels:
             self._channels[pauli] = self._exchange(pauli), local_vertex(self._local, pauli)
-        (blocks, local), (c1, c2, c3, c4) = self._channels[pauli], self._legs
-        field = product(c2, y, c3)
+        (blocks, local), field = self._channels[pauli], self._legs.entering(y)
         flat = field.reshape(*field.shape[:2], -1, field.shape[-1])
         in_time = _along_last(flat.view(float) if self.real else flat, self._to_time)
         exchanged = np.zeros_like(in_time)
         for block in blocks:
             exchanged[:, :, block.rows] = np.einsum("rijt,rcjt->rcit", block.values, in_time[:, :, block.columns])
-        x = product(c1, _along_last(exchanged, self._from_time).view(complex).reshape(field.shape), c4)
+        x = self._legs.leaving(_along_last(exchanged, self._from_time).view(complex).reshape(field.shape))
         on_site = np.concatenate([y[0, ..., ::-1].conj(), y[0]], axis=-1) if self.real else y[0]
         x[0] += local(on_site)[..., self._rows]
         return x

@@ -37,6 +37,18 @@ class Sector:
     def r(self) -> Folding:
         return self.k if self.group.r is self.group.k else Folding(self.group.r, self.character)
 
+    @cached_property
+    def parities(self) -> Array | None:
+        """[axis, element]: the sign under the mirror of each axis, if all of those are in the subgroup."""
+        group, one, found = self.group, np.eye(len(self.group.shape), dtype=int), []
+        plain = (self.character != 0) & (group.permutations == group.permutations[0]).all(axis=1)
+        for axis in one:
+            mirrors = np.flatnonzero(plain & (group.rotations == one - 2 * np.diag(axis)).all(axis=(1, 2)))
+            if not len(mirrors) or group.r is not group.k:
+                return None
+            found.append(self.character[mirrors[0]] * group.k.signs[mirrors[0]])
+        return np.array(found)
+
 
 class Group:
     """The group that the symmetries without time reversal generate. Operation 0 is the identity."""
@@ -77,7 +89,9 @@ class Group:
         """Sectors that, with their twins, hold every field exactly once."""
         inverse = self.product.argmin(axis=1)
         conjugate = self.product[self.product, inverse[:, None]]  # [g, h]: g h g⁻¹
-        central_first = np.argsort(-(conjugate == np.arange(len(self))).sum(axis=0), kind="stable")
+        commuting = (conjugate == np.arange(len(self))).sum(axis=0)
+        along_axes = np.abs(self.rotations).trace(axis1=1, axis2=2)  # their sectors have the quicker transform
+        central_first = np.lexsort((-along_axes, -commuting))
         squares = self.product.diagonal()
         open_, closed = [self.whole().character], []
         while open_:

@@ -6,11 +6,16 @@ A *vector* is [independent entry, ω > 0] in k. *Matrices* are in the spread lay
 
 from __future__ import annotations
 
+from functools import cache, cached_property
+from math import prod
+
 import numpy as np
 import scipy.fft
 
 from ...base.linalg import Array
-from .sectors import Sector
+from .sectors import Folding, Rows, Sector
+
+LONGEST_AXIS = 512  # beyond it an FFT is quicker than a matrix product
 
 
 def product(first: Array, *others: Array) -> Array:
@@ -79,40 +84,89 @@ class RealSpace(Space):
 
     dtype = float
 
-    def __init__(self, sector: Sector, pauli: int) -> None:
-        super().__init__(sector, pauli)
-        group = sector.group
-        self._half = (*group.shape[:-1], group.shape[-1] // 2 + 1)
-        kept = np.repeat(group.r.coordinates[-1] < self._half[-1], group.n_orbitals**2)  # by a real FFT
-        self._to_half, direct = self.r.whole.at(np.flatnonzero(kept)), kept[self.r.entries]
-        self._from_half = (np.cumsum(kept) - 1)[np.where(direct, self.r.entries, self.r.opposite_entries)]
-        self._conjugated = np.flatnonzero(~direct)
-
-    def _mixed(self, values: Array, transposed: Array, unit: complex) -> Array:
+    def _mixed(self, packed: Array, folding: Folding, unit: complex) -> Array:
         """With `unit` = i it takes P to X, and with −i back."""
-        return (1 + unit) / 2 * values + self.pauli * (1 - unit) / 2 * transposed
+        if self.group.n_orbitals == 1:
+            return packed * (1 + 0j if self.pauli > 0 else unit)
+        return (1 + unit) / 2 * packed + self.pauli * (1 - unit) / 2 * folding.transposed(packed)
 
     def matrices(self, vector: Array) -> Array:
-        return self.k.spread(self._mixed(vector, self.k.transposed(vector), 1j))
+        return self.k.spread(self._mixed(vector, self.k, 1j))
 
     def vector(self, matrices: Array) -> Array:
         packed = self.k.packed(matrices)
         return packed.real + packed.imag
 
     def on_mesh(self, vector: Array) -> Array:
-        return super().on_mesh(self._mixed(vector, self.k.transposed(vector), 1j))
+        return super().on_mesh(self._mixed(vector, self.k, 1j))
 
     def to_space(self, vector: Array) -> Array:
         half = scipy.fft.rfftn(self.k.whole(vector).reshape(*self.group.shape, -1), axes=self._axes, norm="forward")
-        packed = half.reshape(-1, vector.shape[-1]).take(self._from_half, axis=0)
-        packed[self._conjugated] = packed[self._conjugated].conj()
-        return self.r.spread(self._mixed(packed, self.r.transposed(packed), 1j))
+        _, rows, conjugated = self._half
+        packed = half.reshape(-1, vector.shape[-1]).take(rows, axis=0)
+        packed[conjugated] = packed[conjugated].conj()
+        return self.r.spread(self._mixed(packed, self.r, 1j))
 
     def from_space(self, matrices: Array) -> Array:
         return self.from_cells(self.r.packed(matrices))
 
     def from_cells(self, packed: Array) -> Array:
-        packed = self._mixed(packed, self.r.transposed(packed), -1j)
-        half = self._to_half((packed + self.r.opposite(packed).conj()) / 2).reshape(*self._half, -1)
-        whole = scipy.fft.irfftn(half, self.group.shape, self._axes, norm="forward", overwrite_x=True)
+        packed, shape = self._mixed(packed, self.r, -1j), self.group.shape
+        half = self._half[0]((packed + self.r.opposite(packed).conj()) / 2).reshape(*shape[:-1], -1, self.group.n_orbitals**2 * packed.shape[-1])
+        whole = scipy.fft.irfftn(half, shape, self._axes, norm="forward", overwrite_x=True)
         return whole.reshape(-1, packed.shape[-1]).take(self.k.entries, axis=0)
+
+    @cached_property
+    def _half(self) -> tuple[Rows, Array, Array]:
+        """A real FFT stores half of the R: those from the packed layout, the way back, and where that conjugates."""
+        group = self.group
+        kept = np.repeat(2 * group.r.coordinates[-1] <= group.shape[-1], group.n_orbitals**2)
+        direct = kept[self.r.entries]
+        rows = (np.cumsum(kept) - 1)[np.where(direct, self.r.entries, self.r.opposite_entries)]
+        return self.r.whole.at(np.flatnonzero(kept)), rows, np.flatnonzero(~direct)
+
+
+class MirrorSpace(RealSpace):
+    """Real fields whose elements are each even or odd along every axis, as on the square and the cubic lattice.
+
+    Cosine and sine sums over half of each axis, as matrix products, then take the place of the FFT.
+    """
+
+    def __init__(self, sector: Sector, pauli: int) -> None:
+        super().__init__(sector, pauli)
+        assert sector.parities is not None
+        shape, count = self.group.shape, self.group.n_orbitals**2
+        corner = tuple(size // 2 + 1 for size in shape)
+        points = np.ravel_multi_index(tuple(np.indices(corner).reshape(len(shape), -1)), shape)
+        self._to_corner = self.k.whole.at((points * count + np.arange(count)[:, None]).ravel())
+        self._from_corner = self.k.entries % count * len(points) + np.searchsorted(points, self.k.points)
+        self._phases = (-1j) ** (sector.parities < 0).sum(axis=0)[self.k.entries % count, None]
+        self._sums = [_half_sums(size)[(odd < 0).astype(int), None] for size, odd in zip(shape, sector.parities, strict=True)]
+
+    def _summed(self, packed: Array) -> Array:
+        values, before = self._to_corner(packed), 1
+        for matrices in self._sums:
+            values = matrices @ values.reshape(len(matrices), before, matrices.shape[-1], -1)
+            before *= matrices.shape[-1]
+        return values.reshape(-1, packed.shape[-1]).take(self._from_corner, axis=0)
+
+    def to_space(self, vector: Array) -> Array:
+        return self.matrices(self._summed(vector) * (self._phases / prod(self.group.shape)))
+
+    def from_cells(self, packed: Array) -> Array:
+        return self._summed(np.ascontiguousarray((self._mixed(packed, self.r, -1j) * self._phases.conj()).real))
+
+
+@cache
+def _half_sums(size: int) -> Array:
+    """Σ_j x_j cos(2π jl / size) for an even x and the same with the sine for an odd one, over 0 ≤ j, l ≤ size / 2."""
+    j = np.arange(size // 2 + 1)
+    angles = 2 * np.pi / size * (np.outer(j, j) % size)
+    return np.array([np.cos(angles), np.sin(angles)]) * np.where(2 * j % size, 2, 1)
+
+
+def space_for(sector: Sector, pauli: int, real: bool) -> Space:
+    """The quickest kind of space for this sector."""
+    if real and sector.parities is not None and max(sector.group.shape) <= LONGEST_AXIS:
+        return MirrorSpace(sector, pauli)
+    return (RealSpace if real else Space)(sector, pauli)

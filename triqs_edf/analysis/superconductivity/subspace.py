@@ -70,7 +70,8 @@ class Subspace:
     def matrix(self, left: int, right: int) -> Array:
         return self[left].conj() @ self[right].T
 
-    def combined(self, coefficients: Array, number: int) -> Array:
-        if np.isrealobj(self[number]) and not coefficients.imag.any():
+    def combined(self, coefficients: Array) -> list[Array]:
+        """One combination of the vectors, and its `Images`."""
+        if np.isrealobj(self[0]) and not coefficients.imag.any():
             coefficients = coefficients.real
-        return coefficients @ self[number]
+        return [coefficients @ self[number] for number in range(len(self.rows))]
