@@ -106,7 +106,9 @@ def test_the_bands_of_a_bilayer_are_drawn_with_opposite_signs():
     model = edf.Model(edf.lattices.bilayer(t_perp=2.0), edf.interactions.hubbard(4.0), density=1.9)
     result = edf.run(model, **STATE, vertex="s2f")
     mode = pairing(result, symmetry="A1g", count=1)[0]
-    lower, upper = (np.asarray(plots.gap(result, mode, band=band).axes[0].collections[0].get_array()) for band in (0, 1))
+    lower, upper = (
+        np.asarray(plots.gap(result, mode, band=band).axes[0].collections[0].get_array()) for band in (0, 1)
+    )
     assert mode.name == "s±" and (lower * upper < 0).all()
 
 

@@ -29,13 +29,19 @@ def run(lattice, interaction, density, temperature, n_k, impurities=None):
 
 def generated(*generators):
     group = {tuple(np.eye(3, dtype=int).ravel())}
-    while len(larger := group | {tuple((np.reshape(g, (3, 3)) @ h).ravel()) for g in group for h in generators}) > len(group):
+    while len(larger := group | {tuple((np.reshape(g, (3, 3)) @ h).ravel()) for g in group for h in generators}) > len(
+        group
+    ):
         group = larger
     return np.reshape(sorted(group), (-1, 3, 3))
 
 
 C2X, C2Z, C4 = np.diag([1, -1, -1]), np.diag([-1, -1, 1]), np.array([[0, -1, 0], [1, 0, 0], [0, 0, 1]])
-C3, C6, HEX_X = np.roll(np.eye(3, dtype=int), 1, 0), np.array([[1, 1, 0], [-1, 0, 0], [0, 0, 1]]), np.array([[1, 0, 0], [-1, -1, 0], [0, 0, -1]])
+C3, C6, HEX_X = (
+    np.roll(np.eye(3, dtype=int), 1, 0),
+    np.array([[1, 1, 0], [-1, 0, 0], [0, 0, 1]]),
+    np.array([[1, 0, 0], [-1, -1, 0], [0, 0, -1]]),
+)
 
 
 @pytest.mark.parametrize(
@@ -137,7 +143,8 @@ def quasi_one_dimensional():
 
 
 @pytest.mark.parametrize(
-    ("lattice", "interaction"), [(bilayer(t_perp=1.8), hubbard([4.0, 4.0])), (quasi_one_dimensional(), kanamori(2.0, 0.3, n_orbitals=2))]
+    ("lattice", "interaction"),
+    [(bilayer(t_perp=1.8), hubbard([4.0, 4.0])), (quasi_one_dimensional(), kanamori(2.0, 0.3, n_orbitals=2))],
 )
 def test_labels_and_eigenvalues_do_not_depend_on_the_orbital_basis(lattice, interaction):
     turn = np.linalg.qr(np.random.default_rng(3).normal(size=(2, 2, 2)) @ [1, 1j])[0]
@@ -145,7 +152,9 @@ def test_labels_and_eigenvalues_do_not_depend_on_the_orbital_basis(lattice, inte
     for matrix in (np.eye(2), turn):
         model = edf.Model(*turned(lattice, interaction.tensor, matrix), density=1.8)
         method = {role: edf.plugin(name, equations="matrix") for role, name in (("solver", "ipt"), ("vertex", "s2f"))}
-        found.append(pairing(edf.run(model, temperature=0.2, n_k=6, progress=False, **method), count=2, channel="singlet"))
+        found.append(
+            pairing(edf.run(model, temperature=0.2, n_k=6, progress=False, **method), count=2, channel="singlet")
+        )
     assert [mode.name for mode in found[0]] == [mode.name for mode in found[1]]
     assert found[0][0].symmetry == found[1][0].symmetry
     assert [mode.eigenvalue for mode in found[0]] == pytest.approx([mode.eigenvalue for mode in found[1]], rel=1e-4)

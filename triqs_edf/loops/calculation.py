@@ -83,7 +83,7 @@ class Calculation:
         elif job.settings.hold_density:
             state, settled = stages.at_target_density(state)
         else:
-            state, settled = stages.extended(state, job.settings.tolerance), True
+            state, settled = stages.one_shot(state)
         return state, "done" if settled and state.converged else stage
 
     def finished(self, state: State, stage: str) -> Result:

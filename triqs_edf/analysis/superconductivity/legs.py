@@ -16,7 +16,7 @@ class Legs:
         c1, c2, c3, c4 = vertex.legs
         c3, c4 = (legs[:, ::-1].swapaxes(-1, -2) for legs in (c3, c4))  # these stand at −ω, on the right
         by_leg = [np.moveaxis(legs[:, nodes], 1, -1) for legs in (c1, c2, c3, c4)]
-        self._matrices = [np.concatenate(legs, axis) for legs, axis in zip(by_leg, (1, 0, 1, 0), strict=True)]
+        self._matrices = [np.concatenate(x, axis).copy(order="C") for x, axis in zip(by_leg, (1, 0, 1, 0), strict=True)]
         self._factors = None
         if np.abs(vertex.legs * (1 - np.eye(vertex.n_orbitals))).max() <= 1e-13 * np.abs(vertex.legs).max():
             self._factors = [np.einsum("paaw,qbbw->paqbw", by_leg[i], by_leg[j]) for i, j in ((1, 2), (0, 3))]

@@ -48,7 +48,7 @@ class ProductVertex:
         if pauli not in self._channels:
             self._channels[pauli] = self._exchange(pauli), local_vertex(self._local, pauli)
         (blocks, local), field = self._channels[pauli], self._legs.entering(y)
-        flat = field.reshape(*field.shape[:2], -1, field.shape[-1])
+        flat = np.ascontiguousarray(field).reshape(*field.shape[:2], -1, field.shape[-1])
         in_time = _along_last(flat.view(float) if self.real else flat, self._to_time)
         exchanged = np.zeros_like(in_time)
         for block in blocks:

@@ -112,7 +112,9 @@ class RealSpace(Space):
 
     def from_cells(self, packed: Array) -> Array:
         packed, shape = self._mixed(packed, self.r, -1j), self.group.shape
-        half = self._half[0]((packed + self.r.opposite(packed).conj()) / 2).reshape(*shape[:-1], -1, self.group.n_orbitals**2 * packed.shape[-1])
+        half = self._half[0]((packed + self.r.opposite(packed).conj()) / 2).reshape(
+            *shape[:-1], -1, self.group.n_orbitals**2 * packed.shape[-1]
+        )
         whole = scipy.fft.irfftn(half, shape, self._axes, norm="forward", overwrite_x=True)
         return whole.reshape(-1, packed.shape[-1]).take(self.k.entries, axis=0)
 
@@ -137,11 +139,13 @@ class MirrorSpace(RealSpace):
         assert sector.parities is not None
         shape, count = self.group.shape, self.group.n_orbitals**2
         corner = tuple(size // 2 + 1 for size in shape)
-        points = np.ravel_multi_index(tuple(np.indices(corner).reshape(len(shape), -1)), shape)
+        points = np.arange(prod(shape)).reshape(shape)[tuple(map(slice, corner))].ravel()
         self._to_corner = self.k.whole.at((points * count + np.arange(count)[:, None]).ravel())
         self._from_corner = self.k.entries % count * len(points) + np.searchsorted(points, self.k.points)
         self._phases = (-1j) ** (sector.parities < 0).sum(axis=0)[self.k.entries % count, None]
-        self._sums = [_half_sums(size)[(odd < 0).astype(int), None] for size, odd in zip(shape, sector.parities, strict=True)]
+        self._sums = [
+            _half_sums(size)[(odd < 0).astype(int), None] for size, odd in zip(shape, sector.parities, strict=True)
+        ]
 
     def _summed(self, packed: Array) -> Array:
         values, before = self._to_corner(packed), 1

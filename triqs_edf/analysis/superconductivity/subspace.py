@@ -55,7 +55,7 @@ class Subspace:
 
     def add_parts(self, vector: Array) -> bool:
         """`add`, where a real subspace takes the real and the imaginary part of a complex vector."""
-        if np.isrealobj(vector) or np.iscomplexobj(self[0]):
+        if np.isrealobj(vector) or not self.rows or np.iscomplexobj(self[0]):
             return self.add(vector)
         parts = [part for part in (vector.real, vector.imag) if np.linalg.norm(part) > 0.1 * np.linalg.norm(vector)]
         return sum(self.add(part) for part in parts) > 0
