@@ -55,14 +55,17 @@ def _band_symmetries(lattice: Lattice) -> Array:
     turns = turns[np.abs(np.abs(np.linalg.det(turns)) - 1) < 0.5]
     tolerance = _SAME_BANDS * np.ptp(lattice.band_edges)
     for k in _PROBES[:, :size]:
-        bands = np.linalg.eigvalsh(lattice.hamiltonian(np.vstack([k, turns @ k])))
+        bands = np.linalg.eigvalsh(
+            np.tensordot(np.exp(1j * np.vstack([k, turns @ k]) @ lattice.vectors.T), lattice.matrices, 1)
+        )
         turns = turns[np.abs(bands[1:] - bands[0]).max(axis=1) <= tolerance + 1e-12]
     return turns
 
 
 def hopping_axes(lattice: Lattice) -> Array:
     """Whether anything hops along each lattice vector."""
-    return np.asarray(lattice.vectors.any(axis=0))
+    sizes = np.abs(lattice.matrices).max(axis=(1, 2))
+    return np.asarray(lattice.vectors[sizes > 1e-10 * sizes.max()].any(axis=0))
 
 
 def has_right_angles(units: Array, tolerance: float = 0.01) -> bool:

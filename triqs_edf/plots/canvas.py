@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -52,7 +53,8 @@ def legend_entry(text: object) -> str:
 
 
 def legend(ax: Axes) -> None:
-    for text in ax.legend(frameon=False, fontsize="small").get_texts():
+    crowded = len(ax.get_legend_handles_labels()[1]) > 3
+    for text in ax.legend(frameon=crowded, edgecolor="none", fontsize="x-small" if crowded else "small").get_texts():
         text.set_text(text.get_text().removeprefix(_NO_WIDTH))
 
 
@@ -79,21 +81,35 @@ def colour_map(ax: Axes, x: Array, y: Array, values: Array, label: str, **style:
 def path_axes(ax: Axes, path: KPath, symbol: str) -> None:
     """The horizontal axis of a plot along a path."""
     ax.set_xticks(path.ticks, [literal(label) for label in path.labels])
+    lowered = False
+    for label, gap in zip(ax.get_xticklabels()[1:], np.diff(path.ticks), strict=True):
+        if lowered := not lowered and gap < 0.07 * path.ticks[-1]:  # it would run into the one before
+            label.set_y(-0.055)
     ax.set(xlim=path.ticks[[0, -1]], xlabel=f"${symbol}$")
     if ax.lines and not ax.collections:
         ax.grid(axis="x", color="0.9")
 
 
-def distinct(curves: Array) -> dict[int, str]:
-    """The first of each set of equal `curves`[orbital, ...], with words for the set. Zero curves are left out."""
+def distinct(curves: Array, groups: Sequence[Sequence[int]] | None = None, most: int | None = None) -> dict[int, str]:
+    """The first of each set of equal `curves`, with words for the orbitals of the set. Zero curves are left out.
+
+    Each curve belongs to one orbital, or to one of the `groups` of orbitals. Only the first `most` sets are kept.
+    """
+    groups = groups or [[a] for a in range(len(curves))]
     sets: dict[int, list[int]] = {}
     tolerance = 1e-3 * np.abs(curves).max()
-    for a in (a for a, curve in enumerate(curves) if np.abs(curve).max() >= 1e-9 * tolerance):
+    for a in (a for a, curve in enumerate(curves) if np.abs(curve).max() >= 1e-6 * tolerance):
         first = next((b for b in sets if np.abs(curves[a] - curves[b]).max() <= tolerance), a)
-        sets.setdefault(first, []).append(a)
-    if [len(members) for members in sets.values()] == [len(curves)]:
+        sets.setdefault(first, []).extend(groups[a])
+    if [len(members) for members in sets.values()] == [sum(map(len, groups))]:
         return {0: ""}
-    return {a: f"orbital{'s' * (len(members) > 1)} {', '.join(map(str, members))}" for a, members in sets.items()}
+    return {a: _orbitals(sorted(members)) for a, members in list(sets.items())[:most]}
+
+
+def _orbitals(members: list[int]) -> str:
+    in_a_row = len(members) > 2 and members[-1] - members[0] == len(members) - 1
+    listed = f"{members[0]}–{members[-1]}" if in_a_row else ", ".join(map(str, members))
+    return f"orbital{'s' * (len(members) > 1)} {listed}"
 
 
 def frequencies_in(window: tuple[float, float] | None) -> Array | None:

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from ..errors import InputError, unknown
 from ..formats import atomic
+from ..model.bands import Bands
 from ..results.result import Result
 from .matsubara import fermi_surface, self_energy, susceptibility, vertex
 from .pairing import fermi_gap, gap
@@ -99,7 +100,12 @@ def _obstacles(source: Any) -> dict[str, str]:
         if not getattr(source, "grid", ()):
             found["phase_diagram"] = "a scan over a grid of two parameters"
         return found
+    lattice = source.model.lattice
+    whole = not (isinstance(lattice, Bands) and lattice.is_reduced)
+    closed = whole and (not isinstance(lattice, Bands) or lattice.is_closed)
     needs = {
+        "fermi_surface": (whole, "bands on a whole mesh, and these are reduced by symmetry"),
+        "bands": (closed, "H(k) between the points of the mesh, which these projectors do not give"),
         **dict.fromkeys(_OF_SCANS, (False, "a scan, and this is a single result")),
         "susceptibility": (source.lattice.solution is not None, "a run with an extension"),
         "susceptibility_path": (source.lattice.solution is not None, "a run with an extension"),

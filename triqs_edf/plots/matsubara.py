@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from itertools import cycle
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,29 +16,38 @@ from ..base.options import integer
 from ..contract.lattice_result import peak
 from ..errors import InputError, unknown
 from ..model import zone
+from ..model.bands import Bands
 from .canvas import LINE_STYLES, axes_for, colour_map, distinct, figure_of, legend, legend_entry, unit
-from .zone import Plane, zone_map
+from .zone import Plane, nearest, zone_map
 
 if TYPE_CHECKING:
     from ..results.result import Result
 
 
 def fermi_surface(result: Result, *, k3: float = 0.0, ax: Axes | None = None) -> Figure:
-    """−Im Tr G(k, iω_0) / π, which is A(k, ω) averaged over about ±πT. In 3D, on the plane at `k3`."""
+    """−Im Tr G(k, iω_0) / π, which is A(k, ω) averaged over about ±πT. In 3D, on the plane at `k3`.
+
+    Where H(k) is known only on its mesh, each pixel shows the nearest point of that.
+    """
+    lattice = result.model.lattice
 
     def weight(k: Array) -> Array:
-        return -trace(green_at(result, k, [0])[0]).imag / np.pi
+        if not isinstance(lattice, Bands) or lattice.is_closed or lattice.is_reduced:
+            return -trace(green_at(result, k, [0])[0]).imag / np.pi
+        on_mesh = -trace(result.lattice.green([0])[0]).imag.reshape(result.lattice.mesh.shape) / np.pi
+        return nearest(on_mesh, k - lattice.origin, zone.cell(lattice))
 
     ax, label = axes_for(result, ax), rf"$-$Im $G(k, i\omega_0)/\pi$ (1/{unit(result)})"
-    zone_map(ax, result.model.lattice, weight, label, k3=k3, cmap="magma", vmin=0)
+    zone_map(ax, lattice, weight, label, k3=k3, cmap="magma", vmin=0)
     return figure_of(ax)
 
 
 def leading_susceptibility(result: Result, channel: str, m: int) -> tuple[Array, str]:
-    """The largest eigenvalue of χ(q, iν_m)_aa,bb on the mesh, and its label."""
+    """The largest eigenvalue of χ(q, iν_m)_aa,bb over the correlated orbitals, on the mesh, and its label."""
     if channel not in ("s", "c"):
         raise unknown("channel", channel, "sc")
-    tensor = (result.lattice.chi_s if channel == "s" else result.lattice.chi_c)([integer("m", m)])[0]
+    correlated = result.lattice.correlated
+    tensor = (correlated.chi_s if channel == "s" else correlated.chi_c)([integer("m", m)])[0]
     matrix = np.einsum("...aabb->...ab", tensor)
     chi = np.linalg.eigvalsh((matrix + dagger(matrix)) / 2)[..., -1]
     label = rf"$\chi_{channel}(q, i\nu_{{{m}}})$ (1/{unit(result)})"
@@ -70,12 +78,12 @@ def self_energy(
     """
     n = np.arange(max(integer("count", count), 1))
     curves = {label: sigma_at(result, k, n)[:, 0] for label, k in (points or _telling_points(result)).items()}
-    curves["impurity"] = result.impurity.sigma(n)
-    orbitals = distinct(np.einsum("pnaa->apn", list(curves.values())).imag)
+    curves["impurity"] = result.lattice.lifted(result.impurity.sigma(n))
+    orbitals = distinct(np.einsum("pnaa->apn", list(curves.values())).imag, most=len(LINE_STYLES))
     ax = axes_for(result, ax)
     omega = result.lattice.basis.fermion.frequency(n).imag
     for colour, (name, sigma) in enumerate(curves.items()):
-        for number, ((a, words), style) in enumerate(zip(orbitals.items(), cycle(LINE_STYLES))):
+        for number, ((a, words), style) in enumerate(zip(orbitals.items(), LINE_STYLES, strict=False)):
             label = f"{name}, {words}" if name == "impurity" and words else None if number else legend_entry(name)
             ax.plot(omega, sigma[:, a, a].imag, "o" + style, color=f"C{colour}", markersize=4, label=label)
     ax.set(xlim=(0, None), xlabel=rf"$\omega_n$ ({unit(result)})")
@@ -86,11 +94,12 @@ def self_energy(
 
 def _telling_points(result: Result) -> dict[str, Array]:
     lattice = result.model.lattice
+    if isinstance(lattice, Bands) and lattice.is_reduced:
+        return {}
     points, path = zone.named_points(lattice)
     units = zone.cell(lattice)
     if lattice.dimension == 2 and zone.hopping_axes(lattice).all() and np.allclose(units, units[0, 0] * np.eye(2)):
-        one_site = np.count_nonzero(np.einsum("aaaa->a", result.model.interaction.tensor)) <= 1
-        names = ("antinode", "node") if one_site else ("X", "S")
+        names = ("antinode", "node") if result.model.n_correlated == 1 else ("X", "S")
         return {f"{names[0]} (π, 0)": points["X"], f"{names[1]} (π/2, π/2)": points["S"]}
     return {name: points[name] for name in list(dict.fromkeys(path))[:4]}
 
@@ -107,7 +116,7 @@ def vertex(
     """Re F_r(n, n′, m) less the bare vertex, for −count ≤ n, n′ < count and one element `orbitals`."""
     if result.vertex is None:
         raise InputError("This result has no vertex. Run it with an extension, or with vertex='s2f'.")
-    size = result.model.n_orbitals
+    size = result.model.n_correlated
     if len(orbitals) != 4 or not all(a in range(size) for a in orbitals):
         raise InputError(f"orbitals must be four indices from 0 to {size - 1}; got {orbitals!r}.")
     count = max(integer("count", count), 1)

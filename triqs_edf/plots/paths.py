@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from ..analysis import KPath, k_path, sigma_at
 from ..base.options import integer
 from ..model import zone
-from .canvas import axes_for, distinct, figure_of, path_axes, unit
+from .canvas import axes_for, distinct, figure_of, legend, path_axes, unit
 from .matsubara import leading_susceptibility
 
 if TYPE_CHECKING:
@@ -24,23 +24,24 @@ def self_energy_path(
 ) -> Figure:
     """Σ_aa(k, iω_n) on a path: its imaginary part, and its real part less the average over the zone.
 
-    Orbitals with the same Σ share a colour. The largest |Σ_ab| between two orbitals is dotted.
+    Orbitals with the same Σ share a colour, and the first four sets are shown.
+    The largest |Σ_ab| between two orbitals is dotted.
     """
     path = path if isinstance(path, KPath) else k_path(result, path)
     sigma = sigma_at(result, path, [integer("n", n)])[0]
     size = sigma.shape[-1]
     average = result.lattice.sigma([n]).reshape(-1, size, size).mean(axis=0)
     ax = axes_for(result, ax)
-    for colour, (a, name) in enumerate(distinct(np.einsum("kaa->ak", sigma)).items()):
+    for colour, (a, name) in enumerate(distinct(np.einsum("kaa->ak", sigma), most=4).items()):
         ax.plot(path.distance, sigma[:, a, a].imag, color=f"C{colour}", label=", ".join(filter(None, ["Im", name])))
         label = None if colour else "Re, less its average"
         ax.plot(path.distance, (sigma[:, a, a] - average[a, a]).real, "--", color=f"C{colour}", label=label)
     between = np.abs(sigma * (1 - np.eye(size))).max(axis=(1, 2))
-    if between.max() > 1e-6 * np.abs(sigma).max():
+    if between.max() > 0.02 * np.abs(sigma - average).max() + 1e-12:
         ax.plot(path.distance, between, ":", color="k", label="off the diagonal")
     path_axes(ax, path, "k")
     ax.set_ylabel(rf"$\Sigma(k, i\omega_{{{n}}})$ ({unit(result)})")
-    ax.legend(frameon=False, fontsize="x-small")
+    legend(ax)
     return figure_of(ax)
 
 

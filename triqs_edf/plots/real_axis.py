@@ -11,34 +11,54 @@ from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 from scipy.optimize import brentq
 
-from ..analysis import KPath, k_path, spectral_function
-from .canvas import axes_for, colour_map, figure_of, frequencies_in, path_axes, unit
+from ..analysis import KPath, k_path, occupations, spectral_function
+from .canvas import axes_for, colour_map, distinct, figure_of, frequencies_in, legend, path_axes, unit
 
 if TYPE_CHECKING:
     from ..results.result import Result
+
+_MOST_ORBITALS = 6
 
 
 def spectrum(
     result: Result, *, window: tuple[float, float] | None = None, ax: Axes | None = None, **continuation: Any
 ) -> Figure:
-    """The local A(ω) of each orbital, beside the impurity's. Other keywords go to `spectral_function`."""
+    """The local A(ω) of each orbital, beside the impurity's. Other keywords go to `spectral_function`.
+
+    Equal orbitals share a curve. In a large cell, or in a local frame, it is the mean over each impurity.
+    """
     omega = frequencies_in(window)
     ax = axes_for(result, ax)
     curves = [("lattice", "-", spectral_function(result, omega, **continuation))]
     omega = curves[0][2].omega
     if result.lattice.solution is not None:
         curves.append(("impurity", "--", spectral_function(result, omega, **{**continuation, "impurity": True})))
-    several = result.model.n_orbitals > 1
+    groups = _groups(result)
+    sums = np.array([np.isin(range(result.model.n_orbitals), group) for group in groups], float)
+    sums_of = {"lattice": sums, "impurity": sums @ np.abs(result.model.projection.T) ** 2}
+    shown = distinct(sums @ curves[0][2].values.T, groups)
     for name, style, found in curves:
-        for a, values in enumerate(found.values.T):
-            label = f"{name}, orbital {a}" if several and name == "lattice" else name
-            ax.plot(omega, values, style, color=f"C{a}", label=label if a == 0 or name == "lattice" else None)
+        for colour, (a, words) in enumerate(shown.items()):
+            if sums_of[name][a].any():
+                label = ", ".join(filter(None, [name, words])) if name == "lattice" else None if colour else name
+                ax.plot(omega, found.values @ sums_of[name][a] / len(groups[a]), style, color=f"C{colour}", label=label)
     ax.axvline(0, color="0.8", linewidth=0.8, zorder=0)
     lowest = min(0, *(found.values.min() for _, _, found in curves))
     ax.set(xlim=omega[[0, -1]], ylim=(1.05 * lowest, None))
     ax.set(xlabel=rf"$\omega$ ({unit(result)})", ylabel=rf"$A(\omega)$ (1/{unit(result)})")
-    ax.legend(frameon=False, fontsize="small")
+    legend(ax)
     return figure_of(ax)
+
+
+def _groups(result: Result) -> list[list[int]]:
+    """The orbitals that are drawn as one. A trace over an impurity is the same in its frame and in the cell's."""
+    model, groups = result.model, []
+    crowded = model.n_orbitals > _MOST_ORBITALS
+    for impurity in model.impurities:
+        as_one = not np.allclose(np.abs(impurity.frame).max(axis=0), 1) or (crowded and len(model.impurities) > 1)
+        groups += [list(impurity.orbitals)] if as_one else [[a] for a in impurity.orbitals]
+    rest = np.flatnonzero(~model.projection.any(axis=0)).tolist()
+    return groups + ([rest] if rest and crowded else [[a] for a in rest])
 
 
 def bands(
@@ -72,13 +92,17 @@ def bands(
 
 def _static_bands(result: Result, path: KPath) -> np.ndarray:
     """[k, band], from the Fermi level that gives them the lattice's density at this temperature."""
-    lattice, mesh, shift = result.model.lattice, result.lattice.mesh, result.impurity.sigma_constant
+    lattice, mesh, shift = (
+        result.model.lattice,
+        result.lattice.mesh,
+        result.lattice.lifted(result.impurity.sigma_constant),
+    )
     levels = np.linalg.eigvalsh(mesh.hamiltonian(lattice) + shift)
 
     def excess(mu: float) -> float:
         return float(mesh.weights @ (1 - np.tanh(result.beta * (levels - mu) / 2)).sum(axis=1)) - target
 
-    target = np.clip(result.density, 1e-9, 2 * lattice.n_orbitals - 1e-9)
+    target = np.clip(occupations(result).sum(), 1e-9, 2 * lattice.n_orbitals - 1e-9)
     margin = 40 * result.temperature
     return np.linalg.eigvalsh(lattice.hamiltonian(path.k) + shift) - brentq(
         excess, levels.min() - margin, levels.max() + margin

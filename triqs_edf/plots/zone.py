@@ -8,6 +8,7 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+from ase.geometry import minkowski_reduce
 from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 
@@ -69,12 +70,15 @@ class Plane:
     def outline(self) -> Array:
         """The corners [corner, 2] of the zone that holds the origin: no other reciprocal vector is nearer."""
         to_cartesian = np.linalg.inv(self.units).T
-        centres = (2 * np.pi * _neighbours(len(self.units), 3) - self.origin) @ to_cartesian
+        size = len(self.units)
+        short = minkowski_reduce(np.pad(to_cartesian, (0, 3 - size)), pbc=[True, True, size == 3])[0][:size, :size]
+        centres = 2 * np.pi * _neighbours(size, 2) @ short - self.origin @ to_cartesian
+        centres = centres[np.argsort((centres**2).sum(axis=1), kind="stable")]
         distances = (centres**2).sum(axis=1)
         own, in_plane = distances.argmin(), centres @ (self.axes @ to_cartesian).T
         corners = 10 * np.pi * np.abs(to_cartesian).sum() * np.array([[1.0, 1], [-1, 1], [-1, -1], [1, -1]])
         for normal, bound in zip(in_plane - in_plane[own], (distances - distances[own]) / 2, strict=True):
-            corners = _clipped(corners, corners @ normal - bound - 1e-9)
+            corners = _clipped(corners, (corners @ normal - bound).round(8))
         return corners
 
 
@@ -126,7 +130,7 @@ def zone_map(
     else:
         x = y = _MARGIN * np.abs(plane.outline()).max() * np.linspace(-1, 1, _PIXELS if mesh is None else 241)
     k = plane.momenta(x, y).reshape(-1, lattice.dimension)
-    shown = values(k) if callable(values) else _nearest(values.reshape(mesh), k, plane.units)
+    shown = values(k) if callable(values) else nearest(values.reshape(mesh), k, plane.units)
     if lattice.dimension == 3:
         label += f" at ${symbol}_3$ = " + (f"{plane.k3 / np.pi:.3g}π" if plane.k3 else "0")
     colour_map(ax, x, y, shown.reshape(len(x), len(y)), label, **style)
@@ -145,7 +149,7 @@ def _side(low: int, mesh: int | None) -> Array:
     return 2 * np.pi / mesh * np.arange(np.floor(low * mesh / 2), np.ceil((low + 2) * mesh / 2) + 1)
 
 
-def _nearest(values: Array, k: Array, units: Array) -> Array:
+def nearest(values: Array, k: Array, units: Array) -> Array:
     """The value at the point of the mesh that is nearest to each k."""
     step = 2 * np.pi / np.array(values.shape)
     around = np.rint(k / step).astype(int)[:, None] + _neighbours(len(step), 1)
