@@ -12,7 +12,8 @@ from triqs_edf.toolkit import Array, LowRankVertex, chunks
 
 from ...shared.refusals import refuse_attraction, require_one_band
 from ...shared.weiss import matched_weiss_field
-from .equations import Channel, Impurity, Window, total
+from .equations import Channel, Impurity, Ingredients, ingredients
+from .window import total
 
 STRONG_CHARGE = 0.45  # of U χ_c(0); it only decides on a warning (doc/accuracy.md)
 LAST = 4  # beyond this many times `Impurity.scale`, the fade of eq. 10 has left only boson exchange
@@ -39,16 +40,16 @@ class HedinVertex(LowRankVertex):
         """The exact sums, 1 − L and χ0 − χ: their summands fall too slowly for the projection."""
         impurity, once, twice = Impurity(self.basis, **self.inputs), np.empty((len(m), 2)), np.empty(len(m))
         for rows in chunks(len(m), int(impurity.scale * self.basis.beta + np.abs(m).max(initial=0))):
-            window = Window(impurity, m[rows])
-            part = Channel(window, channel)
-            once[rows] = total(_duals(window) * (1 - part.c - part.ell))[..., 0].T
-            twice[rows] = (window.chi0 - part.chi)[:, 0]
+            known = ingredients(impurity, m[rows])
+            part = Channel(known, channel)
+            once[rows] = total(_duals(known) * (1 - part.c - part.ell))[..., 0].T
+            twice[rows] = (known.chi0 - part.chi)[:, 0]
         return once, twice
 
     def evaluate(self, channel: str, n: Array, n_prime: Array, m: int) -> Array:
         margin = int(np.abs(np.concatenate([n, n_prime])).max(initial=0))
-        window = Window(Impurity(self.basis, **self.inputs), np.array([m]), margin)
-        return Channel(window, channel).at(n, n_prime).reshape(len(n), len(n_prime), 1, 1, 1, 1)
+        known = ingredients(Impurity(self.basis, **self.inputs), np.array([m]), margin)
+        return Channel(known, channel).at(n, n_prime).reshape(len(n), len(n_prime), 1, 1, 1, 1)
 
 
 class Hedin(VertexPlugin):
@@ -109,18 +110,18 @@ def _projection(impurity: Impurity) -> dict[str, Array]:
     for r in "cs":
         phi[r][:, 0, 0] = -(impurity.u**2) * impurity.chi[r][boson.positive]
     for rows in chunks(int(np.sum(frequency < LAST)), int(impurity.scale * impurity.basis.beta)):
-        window = Window(impurity, m[rows])
-        duals = _duals(window)
+        known = ingredients(impurity, m[rows])
+        duals = _duals(known)
         fade = (1 + frequency[rows, None, None] ** 2) ** -2
         for r in "cs":
-            whole = Channel(window, r).projected(duals) - np.diag([impurity.bare(r), 0.0])
+            whole = Channel(known, r).projected(duals) - np.diag([impurity.bare(r), 0.0])
             phi[r][rows] += fade * (whole - phi[r][rows])
     return {r: boson.complete(values) for r, values in phi.items()}
 
 
-def _duals(window: Window) -> Array:
+def _duals(known: Ingredients) -> Array:
     """d_0 and d_1 such that (d_0 @ y) + (d_1 @ y) f_1 is the best fit to any y, with the weight |g g|²."""
-    factor, weight = window.ss / window.impurity.norm**2, np.abs(window.x) ** 2
+    factor, weight = known.ss / known.impurity.norm**2, np.abs(known.x) ** 2
     weight = weight / total(weight)
     mean = total(weight * factor)
     slope = weight * (factor - mean).conj() / (total(weight * np.abs(factor - mean) ** 2) + 1e-12)

@@ -113,13 +113,21 @@ class Projected(VertexPlugin):
         vertex = assembled(trials, bare, projections, _scale(problem), source)
         if self.pair_channel:
             vertex = replace(vertex, pair=pair_probes(model, problem.basis))
-        if error <= self.max_fit_error:
-            return vertex
-        doubt = (
-            f"The bath of the {self.label()} is poor: {bath.energies.size} sites miss Δ by {error:.0%}, so the vertex "
-            "belongs to another impurity. Raise its bath_sites or the temperature, or give it a measured G2."
-        )
-        return replace(vertex, doubts=[doubt])
+        return replace(vertex, doubts=self._doubts_about(bath, error))
+
+    def _doubts_about(self, bath: Bath, error: float) -> list[str]:
+        orbitals, sites = bath.couplings.shape
+        if error > self.max_fit_error:
+            return [
+                f"The bath of the {self.label()} is poor: {sites} sites miss Δ by {error:.0%}, so the vertex "
+                "belongs to another impurity. Raise its bath_sites or the temperature, or give it a measured G2."
+            ]
+        if 0 < sites <= orbitals:
+            return [
+                f"One bath site for each orbital gives the {self.label()} too few probes for its form factors, and "
+                "the nonlocal self-energy may be off by its own size. Use bath_sites=2 or more."
+            ]
+        return []
 
 
 def _scale(problem: ImpurityProblem) -> float:
