@@ -31,6 +31,7 @@ from scoreboard_methods import (
     whole_runs,
     with_own_solver,
 )
+from scoreboard_orbitals import doped, mixed, orbitals
 
 import triqs_edf as edf
 
@@ -117,14 +118,16 @@ def elsewhere(options: argparse.Namespace) -> None:
             solver = EdWithVertex(bath_sites=3, n_fermionic=max(16, round(3 / temperature)))
             model, given = square(u, tp, density=density), {"temperature": temperature, "n_k": 16, "solver": solver}
             exact = timed(edf.run, model, **given, **EXACT_LADDER)[0]
-            s2f, hedin = (timed(edf.run, model, **given, vertex=vertex)[0] for vertex in ("s2f", "hedin"))
+            vertices = "s2f", "hedin", edf.plugin("projected", source="bath")
+            results = [timed(edf.run, model, **given, vertex=vertex)[0] for vertex in vertices]
+            hedin = results[1]
             assert exact is not None and hedin is not None
-            cells = ["none" if result is None else _against_ladder(exact)(result) for result in (s2f, hedin)]
+            cells = ["none" if result is None else _against_ladder(exact)(result) for result in results]
             screening = u * hedin.impurity.chi_c([0]).real.item()
             name = ", ".join(map(str, point)) + (" †" if point in SEEN else "")
             yield [name, f"{screening:.2f}", _ladder_values(exact), *cells]
 
-    header = ["U, T, t′, density", "U χ_c(0)", "exact δΣ, α_s", "s2f + edf", "hedin + edf"]
+    header = ["U, T, t′, density", "U χ_c(0)", "exact δΣ, α_s", "s2f + edf", "hedin + edf", "projected + edf"]
     table("Other parameters", header, rows())
 
 
@@ -247,7 +250,10 @@ def cost(options: argparse.Namespace) -> None:
 
 
 def main() -> None:
-    sections = {f.__name__: f for f in (dmft, ladder, elsewhere, measured, cost, dqmc, bilayer, diagmc, energies)}
+    sections = {
+        f.__name__: f
+        for f in (dmft, ladder, elsewhere, orbitals, mixed, measured, cost, dqmc, doped, bilayer, diagmc, energies)
+    }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(sections)}; by default all")
     parser.add_argument("--data", type=Path, default=Path(__file__).resolve().parents[2] / "shared")
@@ -256,7 +262,7 @@ def main() -> None:
     if wrong := set(options.sections) - set(sections):
         parser.error(f"no section {wrong.pop()!r}; choose from {', '.join(sections)}")
     for name in options.sections or sections:
-        if name in ("elsewhere", "cost", "dqmc") or (options.data / "public").is_dir():
+        if name in ("elsewhere", "mixed", "cost", "dqmc") or (options.data / "public").is_dir():
             sections[name](options)
         else:
             print(f"\nSkipped {name}: there is no reference data in {options.data}; see --data.")

@@ -26,6 +26,7 @@ ON_A_SOLUTION: dict[str, Method] = {
     "s2f + ladder_df": {"vertex": "s2f", "extension": "ladder_df"},
     "hedin + edf": {"vertex": "hedin"},
     "hedin + ladder_df": {"vertex": "hedin", "extension": "ladder_df"},
+    "projected + edf": {"vertex": "projected"},
 }
 
 
@@ -64,7 +65,8 @@ def whole_runs(ladder: bool = True, cthyb: bool = False) -> dict[str, Method]:
     for name, method in ON_A_SOLUTION.items():
         if ladder or method.get("extension") != "ladder_df":
             methods[f"ed + {name}"] = {"solver": "ed", **method}
-    methods["ed + hedin + edf, self-consistent"] = {"solver": "ed", "vertex": "hedin", "self_consistent": True}
+    for vertex in ("hedin", "projected"):
+        methods[f"ed + {vertex} + edf, self-consistent"] = {"solver": "ed", "vertex": vertex, "self_consistent": True}
     if ladder:
         methods["ed + exact vertex + ladder_df"] = {"solver": EdWithVertex(bath_sites=3), **EXACT_LADDER}
     if cthyb:

@@ -37,6 +37,7 @@ EXPECTED = {
     "16_gallery_causality.py": ("causality.png", r"DMFT: .* over k \d.*\n.*\nC3 kept: .* over k -"),
     "17_grid_scan.py": ("grid_chi.png grid_xi.png", ""),
     "18_neel_temperature.toml": ("18_neel_temperature_alpha_s.png", r"Q = \(1, 1, 1\) π\nT_c +0\.[23]"),
+    "19_dmft_susceptibility.py": ("", r"0\.2 +bse +1\.\d+ +inf\n0\.2 +edf +0\.9"),
 }
 
 

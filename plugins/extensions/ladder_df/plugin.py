@@ -48,7 +48,7 @@ class LadderDf(ExtensionPlugin):
         minimum=2,
     )
     n_bosonic = Option[int | None](None, "M of the box m = −M…M; by default as measured, or N", type=int, minimum=0)
-    crossed = Option(True, "False keeps only the part of an S2F, IPT+parquet or hedin vertex that `edf` uses")
+    crossed = Option(True, "False keeps only the part of the vertex that `edf` uses")
 
     def check(self, model: Model) -> None:
         refuse_attraction(model, self.label())
