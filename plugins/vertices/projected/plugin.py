@@ -34,8 +34,8 @@ class Projected(VertexPlugin):
     )
     bath_sites: Option[int | None] = Option(
         None,
-        "sites per orbital of a bath fitted for the vertex; by default the solver's own if it is small, else 4, 3 or 2 for "
-        "one, two or three orbitals",
+        "sites per orbital of a bath fitted for the vertex; by default the solver's own if it is small, "
+        "else 4, 3 or 2 for one, two or three orbitals",
         type=int,
         minimum=1,
     )
