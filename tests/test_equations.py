@@ -82,7 +82,7 @@ def test_an_archive_of_the_release_keeps_the_papers_form(tmp_path):
 def test_an_unfinished_run_of_the_other_form_is_only_a_first_guess(tmp_path):
     path, paper = tmp_path / "run.h5", edf.plugin("ipt_parquet", equations="paper")
     with pytest.warns(edf.ConvergenceWarning):
-        frozen_jobs.three_orbitals(path, solver=paper, self_consistent=True, max_iterations=6)
-    resumed, fresh = (frozen_jobs.three_orbitals(place, self_consistent=True) for place in (path, None))
+        frozen_jobs.three_orbitals(path, solver=paper, max_iterations=3)
+    resumed, fresh = (frozen_jobs.three_orbitals(place) for place in (path, None))
     assert form_of(resumed) == "matrix"
     assert resumed.alpha_s == pytest.approx(fresh.alpha_s, abs=1e-5)

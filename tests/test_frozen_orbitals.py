@@ -1,5 +1,7 @@
 """Empty, full and nearly full orbitals, in both forms of the equations."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from sample_models import run
@@ -44,3 +46,10 @@ def test_s2f_gives_back_the_sigma_of_a_metal_beside_a_nearly_frozen_orbital(dens
         metal, frozen = result.vertex.leg(1, np.array([0]))[0].diagonal()[:: 1 if density > 2 else -1]
         assert frozen == pytest.approx(1, abs=1e-6)
         assert 0.01 < abs(metal - 1) < 0.1
+
+
+def test_s2f_does_not_pass_over_the_sigma_of_a_dilute_metal():
+    model = edf.Model(lattices.square(), edf.interactions.hubbard(4.0), density=0.15)
+    solution, s2f = run(model, extension=None).impurity, edf.plugin("s2f")
+    assert s2f.build(solution).converged
+    assert "no C" in s2f.build(replace(solution, sigma_dynamic=-solution.sigma_dynamic)).fault

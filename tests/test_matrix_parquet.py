@@ -16,7 +16,7 @@ from triqs_edf_plugins.shared.matrix_parquet import solve_matrix_parquet
 sys.path.append(str(Path(__file__).resolve().parents[1] / "benchmarks"))
 from random_models import outcome
 
-pytestmark = pytest.mark.filterwarnings("ignore::triqs_edf.errors.DensityWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::triqs_edf.errors.DensityWarning", "ignore::triqs_edf.ModelWarning")
 
 lattices, kanamori = edf.lattices, edf.interactions.kanamori
 OWN = {"solver": edf.plugin("ipt_parquet", equations="matrix")}

@@ -102,7 +102,7 @@ class _Equations:
         self.scale = response + self.floor
 
     def at(self, rungs: Array) -> _Point:
-        """χ (L + Φ) χ = χ − ladder, so the T_r need no Φ."""
+        """The T_r need no Φ, since χ (L + Φ) χ = ladder L χ."""
         ladder = self.chi @ inv(one_plus(rungs[:, None] @ self.chi))
         full = _hermitian(np.einsum("w,rwij->rij", self.weights, ladder @ rungs[:, None] @ self.chi))
         change = rungs - self.bare

@@ -44,14 +44,15 @@ class S2F(TwoForms, VertexPlugin):
         if self.uses_matrices(interaction):
             orbitals = np.linalg.eigh(basis.fermion.first_moment(solution.sigma_dynamic))[1]
         active = orbitals[:, _fluctuation(solution, orbitals) >= STILL]
+        limit = _freezing_limit(natural_orbitals(basis, g, active)[0])
         while True:
             filling, natural = natural_orbitals(basis, g, active)
             activity = filling * (1 - filling)
-            last_try = not (activity < NEARLY_FROZEN).any()
+            last_try = not (activity < limit).any()
             vertex = self._attempt(solution, parquet, active, patience=300 if last_try else 40)
             if vertex.converged or last_try or not parquet.converged:
                 return vertex
-            active = natural[:, activity > min(2 * activity.min() + 1e-3, NEARLY_FROZEN)]
+            active = natural[:, activity >= min(2 * activity.min() + 1e-3, limit)]
 
     def _attempt(self, solution: ImpuritySolution, parquet: Parquet, active: Array, patience: int) -> SeparableVertex:
         """The vertex with C = 1 outside the orbitals that are the columns of `active`.
@@ -92,6 +93,13 @@ class S2F(TwoForms, VertexPlugin):
         return SeparableVertex(
             basis, bare, parquet.phi, parquet.z, legs, one, g, parquet.rungs, converged=not fault, fault=fault
         )
+
+
+def _freezing_limit(filling: Array) -> float:
+    """The n (1 − n) below which an orbital may keep C = 1. In a dilute metal, those with the carriers never may."""
+    if len(filling) and (filling.max() < 0.5 or filling.min() > 0.5):
+        return min(NEARLY_FROZEN, float((filling * (1 - filling)).max()) / 2)
+    return NEARLY_FROZEN
 
 
 def _diagonal(matrices: Array, orbitals: Array) -> Array:
