@@ -35,7 +35,6 @@ def finite(result):
         pytest.param(hubbard(4, 1.999), 0.1, 8, id="nearly full"),
         pytest.param(hubbard(4, 0.3), 10, 4, id="T = 10"),
         pytest.param(hubbard(4, 0.8), 0.2, 1, id="one k-point"),
-        pytest.param(hubbard(), 0.2, (7, 9), id="odd and unequal"),
         pytest.param(
             edf.Model(lattices.two_orbital(1, 30), interactions.hubbard(4), density=1), 0.3, 8, id="empty orbital"
         ),
@@ -49,6 +48,14 @@ def test_extremes_converge_at_their_density(model, temperature, n_k, vertex):
     assert result.converged
     assert finite(result)
     assert result.impurity.density == pytest.approx(model.density, abs=1e-6)
+
+
+@pytest.mark.parametrize("vertex", [None, "s2f"])
+def test_an_odd_and_unequal_mesh_converges_and_says_that_it_misses_the_peak(vertex):
+    with pytest.warns(edf.FiniteSizeWarning, match="7×9 mesh misses the peak"):
+        result = run(hubbard(), 0.2, (7, 9), vertex=vertex)
+    assert result.converged and finite(result) and len(result.warnings) == 1
+    assert result.impurity.density == pytest.approx(1, abs=1e-6)
 
 
 @pytest.mark.parametrize("options", [{}, {"vertex": "s2f"}, {"solver": "ipt"}])
