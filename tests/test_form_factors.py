@@ -8,7 +8,7 @@ from sample_models import hubbard, lopsided, run, t2g, table, two_orbital
 
 import triqs_edf as edf
 from triqs_edf.base.real_twin import RealTwin
-from triqs_edf.toolkit import FormFactorVertex, dagger, form_factors, hermitian
+from triqs_edf.toolkit import FormFactorVertex, dagger, form_factors, hermitian, solve
 
 
 class Invented(edf.VertexPlugin):
@@ -122,3 +122,10 @@ def test_a_real_twin_keeps_products_and_inverses():
     a, b = raw + raw[:, swap[:, None], swap].conj()
     assert twin.exists(a) and not twin.exists(raw) and not twin.exists(1j * dagger(a))
     assert twin.back(np.linalg.solve(twin.of(a), twin.of(b))) == pytest.approx(np.linalg.solve(a, b))
+
+
+def test_many_real_systems_of_four_are_solved_as_lapack_does():
+    rng = np.random.default_rng(0)
+    a, b = rng.normal(size=(2, 2, 300, 4, 4))
+    a = a + 100 * rng.normal(size=(2, 300, 4, 1)) * rng.normal(size=(2, 300, 1, 4))  # nearly of rank one
+    assert solve(a, b) == pytest.approx(np.linalg.solve(a, b), rel=1e-7, abs=1e-9)

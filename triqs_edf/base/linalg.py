@@ -6,6 +6,7 @@ orbitals that is the whole cost, so those sizes are written out.
 
 from __future__ import annotations
 
+from itertools import combinations, product
 from typing import Any
 
 import numpy as np
@@ -65,7 +66,25 @@ def inv(a: Array) -> Array:
 
 def solve(a: Array, b: Array) -> Array:
     """a⁻¹ b for each pair of matrices."""
+    if a.shape[-1] == 4 and a.dtype == b.dtype == float and a.size >= 16 * 256:
+        inverse = _inverse_of_four(a)
+        first = inverse @ b
+        return first + inverse @ (b - a @ first)  # cofactors lose more digits than LAPACK; this step wins them back
     return _mul(inv(a), b) if a.shape[-1] <= 2 else np.linalg.solve(a, b)
+
+
+def _inverse_of_four(a: Array) -> Array:
+    """The inverse of 4×4 matrices by cofactors, each expanded in the 2×2 minors of the other two rows."""
+    x = np.ascontiguousarray(a.reshape(-1, 16).T).reshape(4, 4, -1)
+    adjugate = np.empty_like(x)
+    for rows, (top, bottom) in (((0, 1), x[2:]), ((2, 3), x[:2])):
+        minor = {(i, j): top[i] * bottom[j] - top[j] * bottom[i] for i, j in combinations(range(4), 2)}
+        for row, column in product(rows, range(4)):
+            partner, (i, j, k) = x[row ^ 1], (other for other in range(4) if other != column)
+            cofactor = partner[i] * minor[j, k] - partner[j] * minor[i, k] + partner[k] * minor[i, j]
+            adjugate[column, row] = -cofactor if (row + column) % 2 else cofactor
+    adjugate /= (x[0] * adjugate[:, 0]).sum(axis=0)
+    return np.ascontiguousarray(adjugate.reshape(16, -1).T).reshape(a.shape)
 
 
 def one_plus(a: Array) -> Array:
@@ -89,10 +108,10 @@ def along_first(matrix: Array, values: Array) -> Array:
     """Apply `matrix` to the first axis of `values`."""
     flat = values.reshape(len(values), values.size // len(values))
     if matrix.dtype == float and flat.dtype == complex:  # two real products in place of one complex one
-        product = (matrix @ np.ascontiguousarray(flat).view(float)).view(complex)
+        result = (matrix @ np.ascontiguousarray(flat).view(float)).view(complex)
     else:
-        product = matrix @ flat
-    return product.reshape(len(matrix), *values.shape[1:])
+        result = matrix @ flat
+    return result.reshape(len(matrix), *values.shape[1:])
 
 
 def components(linked: Array) -> Array:
