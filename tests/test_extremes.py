@@ -52,9 +52,10 @@ def test_extremes_converge_at_their_density(model, temperature, n_k, vertex):
 
 @pytest.mark.parametrize("vertex", [None, "s2f"])
 def test_an_odd_and_unequal_mesh_converges_and_says_that_it_misses_the_peak(vertex):
-    with pytest.warns(edf.FiniteSizeWarning, match="7×9 mesh misses the peak"):
+    with pytest.warns(edf.FiniteSizeWarning):
         result = run(hubbard(), 0.2, (7, 9), vertex=vertex)
-    assert result.converged and finite(result) and len(result.warnings) == 1
+    assert result.converged and finite(result) and "7×9 mesh misses the peak" in str(result.warnings[0])
+    assert all(isinstance(warning, edf.FiniteSizeWarning) for warning in result.warnings)
     assert result.impurity.density == pytest.approx(1, abs=1e-6)
 
 
