@@ -12,6 +12,5 @@ lattice = edf.lattices.from_hoppings(dict.fromkeys(neighbours, -1.0), units=[(1,
 model = edf.Model(lattice, edf.interactions.hubbard(U=5.0), density=1.0)
 result = edf.run(model, temperature=0.15, n_k=6 if quick else 36)
 
-points = {"K": (4 * np.pi / 3, 2 * np.pi / 3), "M": (np.pi, np.pi)}  # k_i = k · a_i
-path = edf.analysis.k_path(result, "G K M G", points=points, count=10 if quick else 200)
+path = edf.analysis.k_path(result, "G K M Q=(1/4, 0) G", count=10 if quick else 200)  # K and M follow from units
 edf.plots.bands(result, path).savefig("triangular_bands.png")

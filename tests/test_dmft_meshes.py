@@ -1,5 +1,8 @@
 """The k-points of an archive: in any order, shifted, unlisted, reduced, and with phases on the projectors."""
 
+import runpy
+from pathlib import Path
+
 import numpy as np
 import pytest
 from dmft_archives import dft_input, mesh_points, write
@@ -113,3 +116,23 @@ def test_another_mesh_is_interpolated_and_warns_if_hoppings_were_cut_off(tmp_pat
         solve(coarse, 4, extension=None)
     with pytest.raises(edf.InputError, match="only on their own mesh"):
         solve(read(tmp_path, dft_input(edf.lattices.emery(), mesh_points((6, 6, 1)), [1], 5.0)).model, 5)
+
+
+def test_phases_are_removed_along_an_even_and_an_odd_axis_at_once(tmp_path):
+    k = mesh_points((4, 5, 1))
+    bands = read(tmp_path, dft_input(HONEYCOMB, k - np.rint(k), [1, 1], 1.8, phases=TAU)).model.lattice
+    np.testing.assert_allclose(bands.projected, HONEYCOMB.hamiltonian(2 * np.pi * k), atol=1e-6)
+
+
+def test_phases_that_the_mesh_cannot_fix_allow_plain_dmft_only(tmp_path):
+    dmft = read(tmp_path, dft_input(HONEYCOMB, mesh_points((3, 3, 1), [-1, -1, 0]), [1, 1], 1.8, phases=TAU))
+    assert "too coarse" in dmft.summary() and dmft.model.lattice.is_reduced
+
+
+@pytest.mark.filterwarnings("ignore::triqs_edf.EdfWarning")
+def test_the_example_solves_an_archive_of_bands(tmp_path, monkeypatch, capsys):
+    write(tmp_path / "dft.h5", dft_input=dft_input(HONEYCOMB, mesh_points((4, 4, 1)), [1, 1], 1.8))
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sys.argv", ["example", "dft.h5", "1.0", "0"])
+    runpy.run_path(str(Path(__file__).parents[1] / "examples" / "28_dft_dmft_archive.py"))
+    assert "impurity 1: 0.900 electrons" in capsys.readouterr().out and Path("material_self_energy_path.png").exists()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -12,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..base.linalg import Array
 from ..base.options import integer
-from ..errors import InputError, unknown
+from ..errors import DataWarning, InputError, unknown
 from ..model import zone
 
 if TYPE_CHECKING:
@@ -53,6 +54,9 @@ def k_path(
     lattice = result.model.lattice
     known, default = zone.named_points(lattice)
     known |= {_spelling(name): as_momenta(k, lattice.dimension)[0] for name, k in (points or {}).items()}
+    if corners is None and zone.known_cell(lattice) is None:
+        message = "The lattice has no vectors and is no cube, so the names on this path are not its own. Give units=."
+        warnings.warn(message, DataWarning, stacklevel=2)
     labels, nodes = [], []
     for word in [corners] if isinstance(corners, str) else default if corners is None else corners:
         if not isinstance(word, str):

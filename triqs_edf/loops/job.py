@@ -148,8 +148,9 @@ class Job:
             bands.on_mesh(self.n_k)
             if bands.is_reduced and self.extension is not None:
                 raise InputError(
-                    "These bands are on a mesh that is reduced by symmetry, and nonlocal diagrams need the whole "
-                    "zone. Rerun the DFT code without symmetry, on a uniform mesh, or set extension=None."
+                    "These bands are on a mesh that is reduced by symmetry, or could not be placed on one, and "
+                    "nonlocal diagrams need the whole zone. Rerun the DFT code without symmetry, on a uniform mesh, "
+                    "or set extension=None. The summary of read_dmft tells what was wrong with the mesh."
                 )
 
     def _check_settings(self) -> None:

@@ -59,8 +59,10 @@ def placed(stored: StoredBands, atoms: Sequence[Sequence[int]], shape: Sequence[
     found = [f for points in zones if (f := phases.phases_of(arranged(h_k), arranged(points), atoms)) is not None]
     projectors = arranged(stored.projectors)
     if found:
-        factors = min(found, key=lambda f: phases.tail(f[..., None] * arranged(h_k) * f.conj()[..., None, :]))
-        projectors = factors[..., None] * projectors
+        best = min(found, key=lambda one: one.tail)
+        if not best.certain:
+            return _as_a_list(stored, "the orbitals carry phases e^{ik·τ}, and the mesh is too coarse to find them")
+        projectors = best.factors[..., None] * projectors
         notes.append("the orbitals carried phases e^{ik·τ}, which were removed")
     if phases.tail(projectors @ arranged(stored.h_k) @ dagger(projectors), 6) > _ROUGH:
         return _as_a_list(stored, "the projectors are not smooth and periodic in k")

@@ -7,6 +7,9 @@ Its Fourier series decays slowly. And for real orbitals, X(−k) = X(k)* fails w
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -16,21 +19,32 @@ from ..base.linalg import Array
 
 _NEGLIGIBLE = 1e-4  # of the largest element: a weaker block, or a smaller tail, tells nothing
 _DECISIVE = 0.25  # the share of a fault that may be left after the phases are removed
-_FEWEST_POINTS = 4  # along an axis, to see a series decay
+_FEWEST_POINTS = 3  # along an axis, to see a series decay
 
 
-def phases_of(h_k: Array, k: Array, atoms: Sequence[Sequence[int]]) -> Array | None:
-    """The factors f[k1, k2, k3, a] that make f_a H_ab f_b* periodic, or None if H[k1, k2, k3, a, b] already is.
+class Phases(NamedTuple):
+    """The `factors` f[k1, k2, k3, a] make f_a H_ab f_b* periodic. On a coarse mesh they may not be `certain`."""
+
+    factors: Array
+    certain: bool
+    tail: float  # of the result
+
+
+def phases_of(h_k: Array, k: Array, atoms: Sequence[Sequence[int]]) -> Phases | None:
+    """The phases of H[k1, k2, k3, a, b], or None if it is periodic.
 
     k[k1, k2, k3, i] holds the points as the file has them, in fractions. `atoms` lists the orbitals of each atom.
     """
-    for fault, offset in ((_reversal_fault, _offset_by_reversal), (tail, _offset_by_decay)):
+    found: Phases | None = None
+    ways = (_reversal_fault, _offset_by_reversal, 0.01), (partial(_bond_tail, atoms), _offset_by_decay, _DECISIVE)
+    for fault, offset, left in ways:
         if len(atoms) > 1 and (before := fault(h_k)) > _NEGLIGIBLE:
             factors = np.exp(-2j * np.pi * k @ _positions(h_k, k, atoms, offset).T)
-            after = fault(factors[..., None] * h_k * factors.conj()[..., None, :])
-            if after < (0.01 if fault is _reversal_fault else _DECISIVE) * before:
-                return factors
-    return None
+            trial = factors[..., None] * h_k * factors.conj()[..., None, :]
+            if fault(trial) < left * before:  # the first way may leave some axes to the second
+                certain = fault is _reversal_fault or not {2, 3} & set(h_k.shape[:3])
+                h_k, found = trial, Phases(factors * (found.factors if found else 1), certain, tail(trial))
+    return found
 
 
 def tail(h_k: Array, fewest: int = _FEWEST_POINTS) -> float:
@@ -40,6 +54,14 @@ def tail(h_k: Array, fewest: int = _FEWEST_POINTS) -> float:
     if nearest <= 1e-9 * np.abs(h_k).max():
         return 0.0
     return float(max(profile.min() for profile in profiles) / nearest)
+
+
+def _bond_tail(atoms: Sequence[Sequence[int]], h_k: Array) -> float:
+    """The weight of the farthest hoppings between two atoms, over all pairs and axes, relative to that of all."""
+    blocks = [h_k[..., list(a), :][..., list(b)] for a, b in combinations(atoms, 2)]
+    profiles = [_profile(block, axis) for block in blocks for axis in range(3) if h_k.shape[axis] >= _FEWEST_POINTS]
+    total = sum(profile.sum() for profile in profiles)
+    return float(sum(profile.min() for profile in profiles) / total) if total > _NEGLIGIBLE * np.abs(h_k).max() else 0.0
 
 
 def _profile(values: Array, axis: int) -> Array:
