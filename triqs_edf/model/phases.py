@@ -12,8 +12,6 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize_scalar
-from scipy.sparse.csgraph import breadth_first_order, connected_components, minimum_spanning_tree
 
 from ..base.linalg import Array
 
@@ -72,6 +70,7 @@ def _profile(values: Array, axis: int) -> Array:
 
 def _positions(h_k: Array, k: Array, atoms: Sequence[Sequence[int]], offset: Callable[[Array, Array], Array]) -> Array:
     """τ[orbital, i], from the offsets along the strongest bonds that join all atoms."""
+    from scipy.sparse.csgraph import breadth_first_order, connected_components, minimum_spanning_tree
 
     def block(a: int, b: int) -> Array:
         return h_k[..., list(atoms[a]), :][..., list(atoms[b])]
@@ -88,6 +87,8 @@ def _positions(h_k: Array, k: Array, atoms: Sequence[Sequence[int]], offset: Cal
 
 def _offset_by_decay(block: Array, k: Array) -> Array:
     """Along each axis, the τ that leaves the least weight far out in the series."""
+    from scipy.optimize import minimize_scalar
+
     tau = np.zeros(3)
     for axis in (axis for axis in range(3) if block.shape[axis] >= _FEWEST_POINTS):
 
