@@ -10,6 +10,7 @@ from sample_models import hubbard, lopsided, run
 import triqs_edf as edf
 from triqs_edf.base.basis import Basis
 from triqs_edf.base.diagrams import pair_bubble
+from triqs_edf_plugins.shared.matrix_parquet import solve_matrix_parquet
 from triqs_edf_plugins.shared.parquet import correlation_self_energy, solve_parquet, with_odd_channel
 
 
@@ -28,13 +29,13 @@ def atom_green(basis, h, tensor):
     return np.einsum("aij,bij,wij->wab", c, c.conj(), poles)
 
 
-def atom_errors(U, h):
+def atom_errors(U, h, form):
     """The error of Σ^CR without and with its particle-particle part."""
     basis, interaction = Basis(2.0, 12.0, 1e-14), edf.interactions.kanamori(U, 0.25 * U, Jp=0.1 * U, n_orbitals=2)
     g, bare = atom_green(basis, h, interaction.tensor), interaction.bare
     exact = basis.fermion.iw[:, None, None] * np.eye(2) - h - np.linalg.inv(g)
     exact -= interaction.hartree_fock(basis.fermion.total(g))
-    phi = with_odd_channel(basis, bare, g, solve_parquet(basis, bare, g)).phi
+    phi = form(basis, bare, g).phi
     particle_hole = correlation_self_energy(basis, bare, phi, g, g)
     chi = pair_bubble(basis, g)
     v_t = basis.boson.to_time(phi["e"] @ chi @ bare["e"] + 3 * phi["o"] @ chi @ bare["o"]).reshape(-1, 2, 2, 2, 2)
@@ -42,10 +43,15 @@ def atom_errors(U, h):
     return np.abs([particle_hole - exact, particle_hole + pairing - exact]).max(axis=(1, 2, 3))
 
 
+def papers_form(basis, bare, g):
+    return with_odd_channel(basis, bare, g, solve_parquet(basis, bare, g))
+
+
+@pytest.mark.parametrize("form", [papers_form, solve_matrix_parquet])
 @pytest.mark.parametrize("coupling", [0.3, 0.2 + 0.25j])
-def test_the_error_on_the_atom_falls_as_the_third_and_the_fourth_power(coupling):
+def test_the_error_on_the_atom_falls_as_the_third_and_the_fourth_power(coupling, form):
     h = np.array([[0.4, coupling], [np.conj(coupling), -0.7]])
-    assert np.log2(atom_errors(0.02, h) / atom_errors(0.01, h)) == pytest.approx([3, 4], abs=0.1)
+    assert np.log2(atom_errors(0.02, h, form) / atom_errors(0.01, h, form)) == pytest.approx([3, 4], abs=0.1)
 
 
 @pytest.fixture(scope="module", params=["one band", "lopsided"])

@@ -15,8 +15,10 @@ def through_peak(values: Array) -> tuple[Array, Array]:
 
     Returns the new values [q1, q2, (q3)], from the Fourier series of `values`, and the peak in radians.
     """
-    top = max((_climb(values, start) for start in _local_maxima(values)), key=lambda found: round(found[0], 12))[1]
-    shifted = _interpolated(values, [x + np.arange(size) for x, size in zip(top, values.shape, strict=True)])
+    series = np.fft.fftn(values, norm="forward")
+    heights, tops = _climb(series, _local_maxima(values))
+    top = tops[heights.round(12).argmax()]
+    shifted = _interpolated(series, [x + np.arange(size)[None] for x, size in zip(top, values.shape, strict=True)])[0]
     return shifted, 2 * np.pi * (top % values.shape) / values.shape
 
 
@@ -29,19 +31,23 @@ def _local_maxima(values: Array) -> Array:
     return np.argwhere(is_maximum)[distinct[:CANDIDATES]]
 
 
-def _climb(values: Array, start: Array) -> tuple[float, Array]:
-    """The height and the fractional index of the highest point within about a step of `start`."""
-    position, steps = start.astype(float), np.array([0, 1, -1, 2, -2, 3, -3, 4, -4]) / 4  # a tie stays put
+def _climb(series: Array, starts: Array) -> tuple[Array, Array]:
+    """The height and the fractional index of the highest point within about a step of each of `starts`."""
+    positions, steps = starts.astype(float), np.array([0, 1, -1, 2, -2, 3, -3, 4, -4]) / 4  # a tie stays put
     for _ in range(ZOOMS):
-        nearby = _interpolated(values, [x + steps for x in position])
-        position = position + steps[list(np.unravel_index(nearby.round(12).argmax(), nearby.shape))]
+        nearby = _interpolated(series, [x[:, None] + steps for x in positions.T])
+        heights = nearby.reshape(len(starts), -1)
+        positions = positions + steps[np.array(np.unravel_index(heights.round(12).argmax(axis=1), nearby.shape[1:]))].T
         steps = steps / 4
-    return float(nearby.max()), position
+    return heights.max(axis=1), positions
 
 
-def _interpolated(values: Array, positions: list[Array]) -> Array:
-    """The Fourier series of `values` at these fractional indices along each axis."""
-    for along in positions:
-        waves = np.exp(2j * np.pi * np.outer(along, np.fft.fftfreq(len(values))))
-        values = np.tensordot(values, np.fft.fft(waves, norm="forward").real, (0, 1))  # the new axis goes last
-    return values
+def _interpolated(series: Array, positions: list[Array]) -> Array:
+    """A Fourier series on several small meshes, whose fractional indices along each axis are [mesh, point]."""
+    values = series[None]
+    for along, size in zip(positions, series.shape, strict=True):
+        waves = np.exp(2j * np.pi * np.fft.fftfreq(size)[:, None] * along[:, None, :])
+        if size % 2 == 0:  # the shortest wave runs both ways
+            waves[:, size // 2] = waves[:, size // 2].real
+        values = values.reshape(len(values), size, -1).swapaxes(1, 2) @ waves  # the new axis goes last
+    return values.real.reshape(len(values), *(along.shape[1] for along in positions))
