@@ -30,7 +30,7 @@ class PairLadder:
     vertex: PairVertex
 
     @classmethod
-    def of(cls, lattice: LatticeResult, may_be_real: bool = True) -> PairLadder:
+    def of(cls, lattice: LatticeResult) -> PairLadder:
         assert lattice.vertex is not None and lattice.solution is not None
         group, fermion, info = Group(lattice.mesh), lattice.basis.fermion, lattice.solution.info
         if "n_fermionic" in info and info.get("crossed", True):  # the ladder was summed on a box of frequencies
@@ -39,7 +39,7 @@ class PairLadder:
         lines, rungs = _lines(group, lattice, fermion.index[fermion.positive]), lattice.rungs()
         chi0_wq = rungs.bubble(lattice.dual_lines().dual).chi0_wq
         exchanges = {r: rungs.nonlocal_part(r, chi0_wq) for r in "cs"}
-        real = may_be_real and lines.are_real(ROUNDING) and np.isrealobj(lattice.impurity.problem.interaction.tensor)
+        real = lines.are_real(ROUNDING) and np.isrealobj(lattice.impurity.problem.interaction.tensor)
         return cls(group, lines, ProductVertex(group, rungs, exchanges, lattice.vertex, real))
 
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_matrix
 
 from ...base.linalg import Array
 from ...grids.mesh import Mesh
@@ -64,6 +65,7 @@ class Group:
             unitary
         ].swapaxes(1, 2)
         matrices, self.product = _closure(matrices, dimension)
+        self.inverse = self.product.argmin(axis=1)
         self.rotations = np.rint(matrices[:, :dimension, :dimension]).astype(int)
         orbital = matrices[:, dimension:, dimension:]
         self.permutations, self.signs = np.abs(orbital).argmax(axis=1), np.rint(orbital.sum(axis=1)).astype(np.int8)
@@ -81,19 +83,14 @@ class Group:
     def r(self) -> Action:
         return self.k if np.array_equal(self.k.matrices, self.rotations) else Action(self, self.rotations)
 
-    def whole(self) -> Sector:
-        """The sector that holds every field."""
-        return Sector(self, (np.arange(len(self)) == 0).astype(int))
-
     def sectors(self) -> list[Sector]:
         """Sectors that, with their twins, hold every field exactly once."""
-        inverse = self.product.argmin(axis=1)
-        conjugate = self.product[self.product, inverse[:, None]]  # [g, h]: g h g⁻¹
+        conjugate = self.product[self.product, self.inverse[:, None]]  # [g, h]: g h g⁻¹
         commuting = (conjugate == np.arange(len(self))).sum(axis=0)
         along_axes = np.abs(self.rotations).trace(axis1=1, axis2=2)  # their sectors have the quicker transform
         central_first = np.lexsort((-along_axes, -commuting))
         squares = self.product.diagonal()
-        open_, closed = [self.whole().character], []
+        open_, closed = [(np.arange(len(self)) == 0).astype(int)], []
         while open_:
             character = open_.pop()
             splits = (character == 0) & (character[squares] == 1) & (character[conjugate] == character).all(axis=1)
@@ -219,6 +216,12 @@ class Folding:
         place, alive = np.zeros(len(self.entries), int), np.flatnonzero(self._spread.sign)
         place[self._spread.index[alive]] = alive
         self._packed = Rows(place, self._spread.sign[place])
+
+    def projected(self, whole: Array) -> Array:
+        """The part of any field that lies in the sector, packed."""
+        index, sign = self.whole.index, self.whole.sign
+        mean = csr_matrix((sign / self.counts[index], (index, np.arange(len(index)))))
+        return np.asarray(mean @ whole)
 
     def spread(self, packed: Array) -> Array:
         return self._spread(packed).reshape(*self.shape, -1)

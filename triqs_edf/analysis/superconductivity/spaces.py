@@ -53,6 +53,10 @@ class Space:
         size = self.group.n_orbitals
         return self.k.whole(vector).T.reshape(vector.shape[-1], -1, size, size)
 
+    def parts(self, field: Array) -> list[tuple[complex, Array]]:
+        """Factors and vectors that add up to the part of X[ω > 0, k, a, b] which lies in this sector."""
+        return [(1, self.k.projected(field.reshape(len(field), -1).T))]
+
     def to_space(self, vector: Array) -> Array:
         """The matrices of X(iω, R) = (1/N) Σ_k e^{−ik·R} X(iω, k)."""
         whole = self.k.whole(vector).reshape(*self.group.shape, -1)
@@ -99,6 +103,10 @@ class RealSpace(Space):
 
     def on_mesh(self, vector: Array) -> Array:
         return super().on_mesh(self._mixed(vector, self.k, 1j))
+
+    def parts(self, field: Array) -> list[tuple[complex, Array]]:
+        packed = self._mixed(super().parts(field)[0][1], self.k, -1j)
+        return [(1, packed.real.copy()), (1j, packed.imag.copy())]
 
     def to_space(self, vector: Array) -> Array:
         half = scipy.fft.rfftn(self.k.whole(vector).reshape(*self.group.shape, -1), axes=self._axes, norm="forward")

@@ -23,7 +23,7 @@ from .bands import opposite
 from .equation import PAULI, GapEquation
 from .ladder import PairLadder, require_ladder
 from .local import frequency_sum
-from .spaces import Space
+from .spaces import space_for
 
 TOLERANCE = 1e-9
 _FORMS: dict[str, dict[tuple[int, ...], complex]] = {  # each times the unit matrix
@@ -48,7 +48,7 @@ def pair_susceptibility(result: Result, form: str | Mapping[tuple[int, ...], Arr
     over_frequency = 2 * frequency_sum(fermion)[fermion.positive].real
     bubble = vertex = 0.0
     with limited_threads(result.input["settings"].get("threads", 1)):
-        ladder = PairLadder.of(result.lattice.correlated, may_be_real=False)
+        ladder = PairLadder.of(result.lattice.correlated)
         for pauli in PAULI.values():  # the two never mix
             part = (phi + pauli * opposite(phi).swapaxes(-1, -2)) / 2
             if np.abs(part).max() > 1e-12 * np.abs(phi).max():
@@ -66,27 +66,37 @@ def _propagated(result: Result, phi: Array, n: int) -> Array:
 
 
 def _vertex_part(result: Result, ladder: PairLadder, phi: Array, pauli: int) -> float:
-    """The vertex part, summed over the mesh."""
-    space, lines, rows = Space(ladder.group.whole(), pauli), ladder.lines, result.model.projection
-    equation = GapEquation(lines, ladder.vertex, space)
+    """The vertex part, summed over the mesh. Only the symmetry sectors that φ reaches are solved."""
+    group, rows, n, size = ladder.group, result.model.projection, ladder.vertex.n, ladder.group.n_orbitals
+    entering, leaving = (
+        np.array([rows @ _propagated(result, phi, index) @ rows.T for index in indices]).reshape(len(n), -1, size, size)
+        for indices in (n, -1 - n)
+    )
+    gap = np.zeros_like(entering)
+    for sector in (sector for sector in group.sectors() if len(sector.k.entries)):
+        space = space_for(sector, pauli, ladder.vertex.real)
+        for twin in sector.twins:
+            for factor, part in space.parts(group.k.applied(group.inverse[twin], entering)):
+                if np.abs(part).max() > TOLERANCE * np.abs(entering).max():
+                    found = _summed_ladder(GapEquation(ladder.lines, ladder.vertex, space), part)
+                    gap += factor * group.k.applied(twin, found)
+    return -float((ladder.vertex.quadrature @ (leaving.conj() * gap).sum(axis=(1, 2, 3))).real)
 
-    def source(indices: Array) -> Array:
-        return np.stack([(rows @ _propagated(result, phi, n) @ rows.T).ravel() for n in indices], axis=-1)
 
-    entering = equation.weighted(space.vector(lines.entering(space.matrices(source(ladder.vertex.n)))))
-    if not entering.any():
-        return 0.0
-    size = len(entering)
-    rung = LinearOperator((size, size), lambda y: equation.apply(y.ravel()).c, dtype=complex)
-    ladder_sum = LinearOperator((size, size), lambda y: y.ravel() - rung @ y.ravel(), dtype=complex)
-    y, failed = gmres(ladder_sum, entering, rtol=TOLERANCE, restart=30, maxiter=10)
+def _summed_ladder(equation: GapEquation, propagated: Array) -> Array:
+    """W[S] Γ̃ (1 + W[G̃] Γ̃)⁻¹ W[S′] on the whole mesh, for a vector W[G] φ."""
+    space = equation.space
+    source = equation.weighted(space.vector(equation.lines.entering(space.matrices(propagated))))
+    shape = (len(source),) * 2
+    rung = LinearOperator(shape, lambda y: equation.apply(y.ravel()).c, dtype=space.dtype)
+    ladder = LinearOperator(shape, lambda y: y.ravel() - rung @ y.ravel(), dtype=space.dtype)
+    y, failed = gmres(ladder, source, rtol=TOLERANCE, restart=30, maxiter=10)
     if failed:
-        warnings.warn(ConvergenceWarning("The pair ladder did not converge; is it close to diverging?"), stacklevel=3)
+        warnings.warn(ConvergenceWarning("The pair ladder did not converge; is it close to diverging?"), stacklevel=4)
     if _is_unstable(rung, y):
         message = "The pair ladder has diverged above this temperature, so the pair susceptibility has no meaning."
-        warnings.warn(OrderingWarning(message), stacklevel=3)
-    gap = equation.gap(y).reshape(len(ladder.vertex.n), -1)
-    return -float((ladder.vertex.quadrature @ (source(-1 - ladder.vertex.n).T.conj() * gap).sum(axis=1)).real)
+        warnings.warn(OrderingWarning(message), stacklevel=4)
+    return equation.gap(y)
 
 
 def _is_unstable(rung: LinearOperator, start: Array) -> bool:
