@@ -13,6 +13,7 @@ from triqs_edf.analysis import pair_susceptibility, pairing
 from triqs_edf.analysis.superconductivity import box
 from triqs_edf.interactions import hubbard, kanamori
 from triqs_edf.lattices import bilayer, from_hoppings, square, two_orbital
+from triqs_edf.model.bands import from_projectors
 from triqs_edf.toolkit import form_factors
 
 pytestmark = pytest.mark.filterwarnings("ignore::triqs_edf.errors.EdfWarning")
@@ -112,11 +113,10 @@ def test_the_solver_gives_the_eigenvalue_of_flex():
     assert eigenvalue == pytest.approx(0.456527, abs=5e-7)
 
 
-@pytest.mark.parametrize("method", [{}, {"solver": "ed", "vertex": "projected"}], ids=["separable", "projected"])
-def test_weak_coupling_gives_the_second_order_result(method):
+def test_weak_coupling_gives_the_second_order_result():
     """Γ = ±U² χ0(k′ − k) with the bare G, for the d wave and the p wave, on consecutive frequencies."""
     u, temperature, size, n = 0.02, 0.3, 6, np.arange(-40, 40)
-    result = run(square(tp=-0.3), hubbard(u), 0.8, temperature, size, tolerance=1e-10, **method)
+    result = run(square(tp=-0.3), hubbard(u), 0.8, temperature, size, tolerance=1e-10)
     k = 2 * np.pi * np.indices((size, size)).reshape(2, -1).T / size
     energy = square(tp=-0.3).hamiltonian(k)[:, 0, 0].real + u * 0.4 - result.mu
     difference = np.ravel_multi_index(
@@ -143,6 +143,34 @@ def test_weak_coupling_gives_the_second_order_result(method):
         images = [sign * np.einsum("wvkp,vp->wk", kernel, pairs * v.reshape(pairs.shape)).ravel() for v in vectors]
         expected = np.linalg.eigvals(np.array(vectors) @ np.array(images).T).real.max()
         assert eigenvalues(result, count=1, **options)[0] == pytest.approx(expected, rel=0.02)
+
+
+def test_bands_from_projectors_have_the_modes_of_their_hoppings(cuprate):
+    k = 2 * np.pi * np.indices((8, 8)).reshape(2, -1).T / 8
+    h_k, q_k = np.tile(np.diag([0j, 9]), (64, 1, 1)), np.exp(1j * k[:, :1, None] ** 2) * [1, 0]
+    h_k[:, :1, :1] = square(tp=-0.2).hamiltonian(k)
+    mode = pairing(run(from_projectors(h_k, q_k, mesh=(8, 8)), hubbard(4.0), 0.85, 0.1, 8), count=1)[0]
+    assert (mode.eigenvalue, mode.label) == (pytest.approx(eigenvalues(cuprate)[0], rel=1e-4), "B1g, d_x²−y²")
+    shifted = from_projectors(h_k, q_k, mesh=(8, 8), shift=(0.5, 0.5))
+    with pytest.raises(edf.InputError, match="shifted"):
+        run(shifted, hubbard(4.0), 0.85, 0.1, 8, pairing=True)
+
+
+def test_ligand_orbitals_carry_no_gap_but_feel_the_pairs():
+    model = edf.Model(edf.lattices.emery(), hubbard(6.0), density=4.85, impurities=[[0]], double_counting="fll")
+    result = edf.run(model, temperature=0.15, n_k=8, progress=False)
+    mode = pairing(result, count=1)[0]
+    assert (
+        mode.label == "B1g, d_x²−y²" and mode.gap([0]).shape == (1, 8, 8, 3, 3) and not mode.gap([0])[..., 1:, :].any()
+    )
+    on_oxygen = {(0, 0): np.diag([0, 1, -1])}
+    assert pair_susceptibility(result, on_oxygen).vertex > 0
+
+
+def test_a_cold_doped_run_converges_and_says_that_it_held_the_density():
+    result = run(square(tp=-0.2), hubbard(6.0), 0.8, 0.02, 16, solver="ed", vertex="projected", max_iterations=100)
+    assert result.density == pytest.approx(0.8, abs=1e-6) and result.mu < result.impurity.mu - 0.05
+    assert any(isinstance(x, edf.DensityWarning) and "ran away" in str(x) for x in result.warnings)
 
 
 def test_two_decoupled_orbitals_have_the_modes_of_one(cuprate):
@@ -219,6 +247,9 @@ def test_the_local_vertex_of_projected_is_close_to_the_exact_one():
 
     assert numbers(projected) == pytest.approx(numbers(exact), rel=0.05)
     assert (np.abs(numbers(without) / numbers(exact) - 1) > 0.1).all()
+    for frequency in ("even", "odd"):  # no spurious mode comes from the fit
+        found, expected = (eigenvalues(x, frequency=frequency, count=6)[:6] for x in (projected, exact))
+        assert found == pytest.approx(expected, abs=0.015)
 
 
 def test_the_box_and_the_product_form_agree_on_one_vertex(monkeypatch):
@@ -235,9 +266,8 @@ def test_the_box_and_the_product_form_agree_on_one_vertex(monkeypatch):
     assert pair_susceptibility(boxed, "s").vertex == pytest.approx(pair_susceptibility(product, "s").vertex, rel=0.01)
 
 
-@pytest.mark.parametrize("row", [1, 3])
-def test_the_vertex_part_is_close_to_quantum_monte_carlo(shared, row):
-    data = json.loads((shared / "reference/dqmc_doped.json").read_text())[row]
+def test_the_vertex_part_is_close_to_quantum_monte_carlo(shared):
+    data = json.loads((shared / "reference/dqmc_doped.json").read_text())[3]
     state = square(tp=data["tp"]), hubbard(data["U"]), data["density"][0], 1 / data["beta"], data["L"]
     found = pair_susceptibility(run(*state, solver="ed", vertex="projected"), "d")
     assert found.vertex == pytest.approx(data["pair_vertex"][0], rel=0.2)

@@ -1,5 +1,10 @@
 """Pairing from a run, a job file and the command; in archives, in pictures, and as a TRIQS Gf."""
 
+import re
+import runpy
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 from job_files import SMALL, write
@@ -10,6 +15,7 @@ from triqs_edf.analysis import pair_susceptibility, pairing
 from triqs_edf.command import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::triqs_edf.errors.EdfWarning")
+EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 MODEL = edf.Model(edf.lattices.square(tp=-0.2), edf.interactions.hubbard(4.0), density=0.9)
 STATE = {"temperature": 0.2, "n_k": 8, "progress": False}
 TABLE = """
@@ -110,6 +116,29 @@ def test_the_bands_of_a_bilayer_are_drawn_with_opposite_signs():
         np.asarray(plots.gap(result, mode, band=band).axes[0].collections[0].get_array()) for band in (0, 1)
     )
     assert mode.name == "s±" and (lower * upper < 0).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "picture"), [("25_cuprate_dome", "dome_phase_diagram"), ("26_la3ni2o7", "la3ni2o7_gap")]
+)
+def test_the_example_jobs_draw_their_pictures(name, picture, tmp_path, monkeypatch):
+    """On a small mesh, at one or two warm points, and with the quickest solver."""
+    text = (EXAMPLES / f"{name}.toml").read_text("utf-8")
+    quick = {r"n_k = \d+": "n_k = 4", '"ed"': '"ipt"', '"projected"': '"s2f"', "kelvin = 290": "kelvin = 2000"}
+    quick |= {r"temperature = \[.*": "temperature = [0.5, 0.4]", r"density = \[.*": "density = [0.8, 0.9]"}
+    for pattern, small in quick.items():
+        text = re.sub(pattern, small, text)
+    monkeypatch.chdir(write(tmp_path, text, f"{name}.toml").parent)
+    for line in re.findall(r"^# +triqs-edf (.*)", text, re.MULTILINE):
+        assert main(line.split()) == 0
+    assert (tmp_path / f"{picture}.png").stat().st_size > 5000
+
+
+def test_the_nickelate_example_finds_the_d_wave(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", ["example", "--quick"])
+    assert runpy.run_path(str(EXAMPLES / "27_nickelate.py"))["modes"][0].symmetry == "B1g"
+    assert (tmp_path / "nickelate_gap.png").exists()
 
 
 def test_all_ranks_get_the_same_modes(result, mpirun, tmp_path):

@@ -25,7 +25,11 @@ MOST_FOUND = 40  # solutions of one sector, wanted or not
 ROUGH = 1e-3  # the tolerance for those that are not wanted
 UNEXPLAINED = 2e-3  # the part of a random vector that may be left when a sector is closed
 NEGLIGIBLE = 1e-12  # an eigenvalue below this is rounding
-DEGENERATE = 100  # eigenvalues that agree to this many tolerances form one level
+
+
+def level_width(tolerance: float) -> float:
+    """The relative difference below which eigenvalues form one level."""
+    return min(100 * tolerance, max(5 * tolerance, 1e-4))
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +137,7 @@ class Search:
         Each solution in turn takes the eigenvector closest to its own image under C, of those that are left.
         """
         for estimate in self.found[len(self._duals) : self.found.index(solution) + 1]:
-            above = estimate.value * (1 + DEGENERATE * self._tolerance)
+            above = estimate.value * (1 + level_width(self._tolerance))
             taken = [dual for dual, x in zip(self._duals, self.found, strict=False) if x.value > above]
             self._duals.append(self._closest_dual(estimate, np.array(taken)))
         return self._duals[self.found.index(solution)]
@@ -162,7 +166,7 @@ def search_all(searches: Sequence[Search], count: int, tolerance: float) -> floa
     current = searches[0]
     while True:
         values = sorted(x.value for search in searches for x in search.found * search.multiplicity if x.wanted)
-        floor = max(values[-count] * (1 - DEGENERATE * tolerance) if len(values) >= count else 0.0, NEGLIGIBLE)
+        floor = max(values[-count] * (1 - level_width(tolerance)) if len(values) >= count else 0.0, NEGLIGIBLE)
         open_ = [search for search in searches if search.ceiling > floor]
         if not open_:
             return floor

@@ -11,6 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...base.basis import Frequencies
+from ...base.diagrams import bubble
 from ...base.linalg import Array, dagger, inv
 from ...contract.vertices import SeparableVertex, Vertex
 from ...contract.vertices.form_factors import FormFactorSum, FormFactorVertex, form_factors
@@ -39,8 +40,25 @@ def local_vertex(vertex: Vertex, pauli: int) -> LocalVertex:
     if isinstance(vertex, SeparableVertex):
         ladder = (vertex.phi["e"] - vertex.phi["o"])[len(vertex.basis.m) // 2].reshape((factors.n_orbitals,) * 4)
         constant = constant + ladder.swapaxes(1, 3).reshape(constant.shape)
-    exchange = _exchange(factors, constant, in_channel(factors.phi, pauli))
+    ladders = _boson_exchange(vertex) if isinstance(vertex, FormFactorVertex) else factors.phi
+    exchange = _exchange(factors, constant, in_channel(ladders, pauli))
     return _with_probes(exchange, factors, pauli) if factors.pair else exchange
+
+
+def _boson_exchange(vertex: FormFactorVertex) -> dict[str, Array]:
+    """−Λ χ(ν) Λ in each channel, if the vertex knows the impurity's χ; else its M.
+
+    An M that was fitted at each ν on its own is no smooth function of ν. In the local vertex, which does not fall
+    with frequency as the ladder does, that roughness would give the gap equation spurious modes.
+    """
+    pairs, ladders = vertex.pairs, {}
+    plain = bubble(vertex.basis, vertex.g, vertex.g)[:, pairs[:, None], pairs]
+    for channel in "cs":
+        if (sums := vertex.local_sums(channel, vertex.basis.m)) is None:
+            return vertex.phi
+        bare = vertex.bare[channel][:, : len(pairs)]
+        ladders[channel] = -bare @ (plain - sums.twice) @ dagger(bare)
+    return ladders
 
 
 def _in_place(part: LocalVertex, place: Array, y: Array) -> Array:

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -14,10 +14,10 @@ from ...base.linalg import Array, dagger, mul, trace
 from ...base.options import Configurable, Option
 from ...base.parallel import limited_threads
 from ...errors import ConvergenceWarning, unknown
-from ...model.lattices import Lattice
+from ...model.bands import Bands
 from ...results.pairing import PairingMode
 from ...results.result import Result
-from .davidson import DEGENERATE, Estimate, Search, search_all
+from .davidson import Estimate, Search, level_width, search_all
 from .equation import PAULI, GapEquation
 from .labels import Labels
 from .ladder import PairLadder, require_ladder
@@ -53,25 +53,12 @@ def pairing(result: Result, **options: Any) -> list[PairingMode]:
     with limited_threads(result.input["settings"].get("threads", 1)):
         ladder = PairLadder.of(lattice)
         green = lattice.green([0]).reshape(*ladder.group.shape, *lattice.impurity.sigma_constant.shape)
-        bands = hoppings if isinstance(hoppings, Lattice) else None
+        bands = None if isinstance(hoppings, Bands) else hoppings
         labels = Labels(green, lattice.impurity.problem.interaction, ladder.group, hoppings.units, bands)
-
-        def finished(level: list[Solution]) -> Iterator[PairingMode]:
-            gaps = np.array([solution.gap for solution in level])
-            for coefficients, symmetry, name in labels.partners(gaps[:, 0]):
-                if chosen.symmetry is None or symmetry.lower() == chosen.symmetry.lower():
-                    shares = np.abs(coefficients * np.linalg.norm(gaps[:, 0].reshape(len(level), -1), axis=1)) ** 2
-                    values = np.average([(x.estimate.value, x.dual_eigenvalue) for x in level], axis=0, weights=shares)
-                    gap = _normalised(np.tensordot(coefficients, gaps, 1), labels.reversal)
-                    gap = _in_cell(result, gap.reshape(len(gap), *lattice.n_k, *gap.shape[-2:]))
-                    kind = level[0].channel, chosen.frequency, symmetry, name, len(level)
-                    physical, dual = values.tolist()
-                    yield PairingMode(physical, dual, *kind, lattice.basis, ladder.vertex.n, gap, hoppings.units)
-
         known = {harmonic.symmetry.lower(): harmonic.symmetry for harmonic in labels.point_group.harmonics}
         if chosen.symmetry is not None and chosen.symmetry.lower() not in known:
             raise unknown("symmetry of this lattice and mesh:", chosen.symmetry, known.values())
-        return leading_modes(ladder, chosen, finished)
+        return leading_modes(ladder, chosen, partial(_labelled, result, labels, chosen))
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,14 +76,17 @@ class Solution:
     def dual_eigenvalue(self) -> float:
         return self.original.dual_eigenvalue if self.original else self.search.dual_eigenvalue(self.estimate)
 
-    @property
-    def gap(self) -> Array:
-        gap = self.equation.gap(self.estimate.vector)
-        return self.equation.space.group.k.applied(self.operation, gap) if self.operation else gap
+    @cached_property
+    def _gap_in_sector(self) -> Array:
+        return self.original._gap_in_sector if self.original else self.equation.gap(self.estimate.vector)
+
+    def gap(self, frequencies: slice = slice(None)) -> Array:
+        """Δ as [ω > 0, k, a, b]."""
+        return self.equation.space.group.k.applied(self.operation, self._gap_in_sector[frequencies])
 
 
 def leading_modes(
-    ladder: PairLadder, chosen: PairingOptions, finished: Callable[[list[Solution]], Iterator[PairingMode]]
+    ladder: PairLadder, chosen: PairingOptions, finished: Callable[[list[Solution]], list[PairingMode]]
 ) -> list[PairingMode]:
     """Search all sectors. `finished` makes the modes of one degenerate level, and may leave some out."""
     searches = []
@@ -131,7 +121,7 @@ def _levels(solutions: list[Solution], chosen: PairingOptions) -> list[list[Solu
     """The solutions and their twins, in degenerate sets of one channel; the leading set first."""
     levels: list[list[Solution]] = []
     for solution in sorted(solutions, key=lambda x: -x.estimate.value):
-        reach = solution.estimate.value * (1 + DEGENERATE * chosen.tolerance)
+        reach = solution.estimate.value * (1 + level_width(chosen.tolerance))
         level = next((x for x in levels if x[0].channel == solution.channel and x[0].estimate.value < reach), None)
         if level is None:
             levels.append(level := [])
@@ -140,13 +130,35 @@ def _levels(solutions: list[Solution], chosen: PairingOptions) -> list[list[Solu
     return levels
 
 
-def _normalised(gap: Array, reversal: Array) -> Array:
-    """With 1 as its largest size at iω₀, and the phase that makes Δ Θ† as Hermitian as it can be."""
-    first = gap[0] @ dagger(reversal)
-    phase = np.exp(-0.5j * np.angle(trace(mul(first, first)).sum()))
-    reals = (phase * first).ravel().view(float)
+def _labelled(result: Result, labels: Labels, chosen: PairingOptions, level: list[Solution]) -> list[PairingMode]:
+    """The modes of one level that have the chosen symmetry, as partners that each turn like one harmonic."""
+    first, basis = np.array([x.gap(slice(1))[0] for x in level]), result.lattice.basis
+    sizes, n = np.linalg.norm(first.reshape(len(level), -1), axis=1), level[0].equation.vertex.n
+    modes: list[PairingMode] = []
+    for coefficients, symmetry, name in labels.partners(first):
+        if chosen.symmetry is None or symmetry.lower() == chosen.symmetry.lower():
+            shares = np.abs(coefficients * sizes) ** 2
+            physical = float(np.average([x.estimate.value for x in level], weights=shares))
+            dual = float(np.average([x.dual_eigenvalue for x in level], weights=shares))
+            if modes and abs(physical / modes[-1].eigenvalue - 1) < 10 * chosen.tolerance:
+                physical = modes[-1].eigenvalue  # partners that were found apart differ by their errors
+            gap = np.zeros((len(n), *first.shape[1:]), complex)
+            for coefficient, solution in zip(coefficients, level, strict=True):
+                gap += coefficient * solution.gap()
+            gap *= _normalising(gap[0], labels.reversal)
+            gap = _in_cell(result, gap.reshape(len(n), *result.n_k, *gap.shape[-2:]))
+            kind = level[0].channel, chosen.frequency, symmetry, name, len(level)
+            modes.append(PairingMode(physical, dual, *kind, basis, n, gap, result.model.lattice.units))
+    return sorted(modes, key=lambda mode: -mode.eigenvalue)
+
+
+def _normalising(gap: Array, reversal: Array) -> complex:
+    """The factor that gives Δ(iω₀) the largest size 1, and makes Δ Θ† as Hermitian as it can be."""
+    turned = gap @ dagger(reversal)
+    phase = np.exp(-0.5j * np.angle(trace(mul(turned, turned)).sum()))
+    reals = (phase * turned).ravel().view(float)
     sign = np.sign(reals[np.argmax(np.abs(reals) > 0.999 * np.abs(reals).max())])
-    return gap * (sign * phase / np.abs(gap[0]).max())
+    return complex(sign * phase / np.abs(gap).max())
 
 
 def _in_cell(result: Result, gap: Array) -> Array:
