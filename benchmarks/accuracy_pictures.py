@@ -43,7 +43,7 @@ def vertices() -> Figure:
     ax.axhline(100, color="0.6", linestyle=":", label="DMFT")
     ax.set(xlabel="density", ylabel="error of the nonlocal Σ (%)")
     ax.set_yticks([1, 3, 10, 30, 100, 300], ["1", "3", "10", "30", "100", "300"])
-    ax.legend(frameon=False, loc="lower left")
+    figure.legend(frameon=False, loc="outside right upper")
     return figure
 
 

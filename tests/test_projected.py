@@ -109,6 +109,14 @@ def test_the_compact_basis_holds_it(one_band):
     assert distance(nonlocal_sigma(one_band), nonlocal_sigma(dense)) < 0.005
 
 
+def test_an_ordinary_run_gives_no_warning():
+    """Left on the full basis, the ripple of Σ would move the weight of G by 1e-3 here."""
+    result = run(hubbard(8.0, 0.85), 0.2, 16, solver=ed(3), vertex="projected", tolerance=1e-5)
+    assert not [warning for warning in result.warnings if isinstance(warning, edf.BasisWarning)]
+    empty = edf.Model(edf.lattices.square(), edf.interactions.hubbard(6.0), mu=-9.0)
+    assert not run(empty, 0.2, 4, solver=ed(3), vertex="projected").vertex.warnings
+
+
 def test_an_archive_keeps_it(one_band, tmp_path):
     one_band.save(tmp_path / "run.h5")
     loaded = edf.load(tmp_path / "run.h5")

@@ -6,6 +6,7 @@ import numpy as np
 
 from triqs_edf.toolkit import (
     Array,
+    Basis,
     FormFactorVertex,
     Grid,
     Rungs,
@@ -17,6 +18,8 @@ from triqs_edf.toolkit import (
 )
 
 from ...shared.dual_loop import Ladders
+
+SMOOTH = 1e-5  # the accuracy of the basis on which a fitted vertex's self-energy is kept
 
 
 class FormFactorLadder:
@@ -55,3 +58,16 @@ def ladder(chi0: Array, matrix: Array) -> Array:
     chi0_matrix = mul(chi0, matrix)
     chi_matrix = solve(one_plus(chi0_matrix.copy()), chi0_matrix)
     return mul(matrix, 2 * chi_matrix - chi0_matrix)
+
+
+def smoothed(basis: Basis, sigma_wk: Array) -> Array:
+    """Σ fitted by a smaller basis.
+
+    A fitted M(ν) is not analytic. With many form factors that leaves a tiny ripple on the nodes of Σ, which the full
+    basis would interpolate, and so magnify in the tail of G and in the density.
+    """
+    if basis.accuracy >= SMOOTH:
+        return sigma_wk
+    smaller, fermion = Basis(basis.beta, basis.cutoff, SMOOTH).fermion, basis.fermion
+    functions = smaller.evaluate(np.eye(len(smaller)), fermion.index)
+    return np.tensordot(functions[fermion.positive] @ np.linalg.pinv(functions), fermion.complete(sigma_wk), 1)

@@ -20,7 +20,7 @@ from ...shared.dual_loop import loop_memory, solve_dual
 from ...shared.lattice_chi import LadderExtension
 from ...shared.refusals import refuse_attraction
 from .dual_parquet import scaled_vertex, solve_dual_parquet
-from .ladder import FormFactorLadder
+from .ladder import FormFactorLadder, smoothed
 
 
 class Edf(LadderExtension):
@@ -62,7 +62,11 @@ class Edf(LadderExtension):
         outer = vertex.outer if isinstance(vertex, SeparableVertex) and self.outer == "paper" else None
         if self.diagrams == "parquet":
             return solve_dual_parquet(replace(problem, vertex=vertex), outer)
-        return solve_dual(problem, FormFactorLadder(problem.grid, form_factors(vertex), outer))
+        rung = form_factors(vertex)
+        solution = solve_dual(problem, FormFactorLadder(problem.grid, rung, outer))
+        if rung.n_factors <= 2:
+            return solution
+        return replace(solution, sigma_nonlocal=smoothed(problem.grid.basis, solution.sigma_nonlocal))
 
     def rung(self, lattice: LatticeResult) -> FormFactorVertex:
         assert lattice.vertex is not None

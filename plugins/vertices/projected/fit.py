@@ -17,6 +17,7 @@ from triqs_edf.toolkit import Array, Basis, FormFactorVertex, LocalSums, adjoint
 
 # Eq. 1: f = (1 ⊗ 1, s ⊗ 1 + 1 ⊗ s, s ⊗ s, s² ⊗ s + s ⊗ s²). A row (i, p, q) adds s^p ⊗ s^q to f_i.
 TERMS = np.array([[0, 0, 0], [1, 1, 0], [1, 0, 1], [2, 1, 1], [3, 2, 1], [3, 1, 2]])
+NEGLIGIBLE = 0.02  # a three-leg vertex this close to 1, as in an empty band, has no shape to be missed
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,11 +104,11 @@ def misfit(trials: Trials, projections: dict[str, Projection]) -> float:
     def squared(y: Array) -> float:
         return float(np.vdot(y, gram @ y).real)
 
-    missed = whole = 0.0
+    missed, whole = 0.0, squared(NEGLIGIBLE * trials.constant)
     for channel, count in (("c", 1), ("s", 3)):
         matrix, once, _ = (x[static] for x in projections[channel])
         missed, whole = missed + count * squared(once - matrix @ bubbles), whole + count * squared(once)
-    return float(np.sqrt(max(missed, 0) / whole)) if whole > 0 else 0.0
+    return float(np.sqrt(max(missed, 0) / whole))
 
 
 def assembled(

@@ -20,6 +20,7 @@ from .from_box import last_bosonic, project_box
 
 DEFAULT_SITES = {1: 4, 2: 3, 3: 2}  # of a fitted bath, for each orbital, by the number of orbitals
 MOST_OWN_SITES = 9  # orbitals and bath together: the probes of a larger bath cost many calls of its solver
+QUIET = 1e-5  # the noise of Σ times |g| below which a measured G2 counts as exact
 PROBE_SITES = 3  # of the bath whose probes a measured G2 is summed with
 
 
@@ -40,7 +41,11 @@ class Projected(VertexPlugin):
         minimum=1,
     )
     form_factors: Option[int | None] = Option(
-        None, "3 or 4; by default 4 for one orbital with three or more bath sites", type=int, minimum=3, maximum=4
+        None,
+        "3 or 4; by default 4 for one orbital with three or more bath sites, or with a G2 free of noise",
+        type=int,
+        minimum=3,
+        maximum=4,
     )
     max_misfit = Option(0.5, "the relative misfit of the form factors above which it warns", minimum=0)
     max_fit_error = Option(0.2, "the relative error of a fitted bath above which it warns", minimum=0)
@@ -87,7 +92,10 @@ class Projected(VertexPlugin):
     def _from_g2(self, solution: ImpuritySolution) -> ProjectedVertex:
         table, bare, scale = amputated_vertex(solution), solution.problem.interaction.bare, _scale(solution.problem)
         bath, _ = fitted_bath(solution.problem, self.bath_sites or PROBE_SITES)
-        trials, projections = project_box(solution, table, bath, self._count(bath))
+        noisy = solution.noise * np.abs(solution.g).max() > QUIET  # the fourth form factor would magnify that
+        trials, projections = project_box(
+            solution, table, bath, self.form_factors or (3 if noisy else self._count(bath))
+        )
         vertex = assembled(trials, bare, projections, scale, "g2")
         reach = 2 * np.pi * last_bosonic(table) / solution.basis.beta
         if reach >= scale / 4:
