@@ -2,7 +2,7 @@
 
 release  the two-orbital DMFT with three sites each, against the first release, which it takes from git (2 minutes)
 ranks    the same on one and two ranks; it needs two idle cores (1 minute)
-calls    one call of the solver, and the vertex's susceptibilities, for each size of bath (5 minutes)
+calls    one call of the solver, and the vertex's susceptibilities, for each size of bath (7 minutes)
 """
 
 from __future__ import annotations
@@ -17,6 +17,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -29,9 +30,10 @@ MODELS = [(4.0, 0.25), (8.0, 0.28)]  # the paper's U and T
 
 # A whole run in a fresh process, Numba's import included. `busy` leaves out the time in which a rank waits.
 DMFT = """
-import json, sys, time
+import json, sys, time, warnings
 import triqs_edf as edf
 
+warnings.simplefilter("ignore", edf.EdfWarning)
 u, temperature, ranks = map(float, sys.argv[1:])
 solver, waited, options = edf.plugin("ed", bath_sites=3), [0.0], {}
 if ranks > 1:
@@ -68,6 +70,8 @@ warnings.simplefilter("ignore", edf.EdfWarning)
 problem, (sites, mixing, with_vertex) = edf.load(sys.argv[1]).impurity.as_guess(), json.loads(sys.argv[2])
 upper = np.triu(np.ones(problem.h_loc.shape), 1) * complex(*mixing)
 problem = replace(problem, state={}, h_loc=problem.h_loc + upper + upper.conj().T)
+if with_vertex:  # so that the ratio holds no start-up time
+    edf.plugin("ed", bath_sites=sites).solve(problem)
 import triqs_edf_plugins.shared.anderson.iterative
 start = time.process_time()
 solution = edf.plugin("ed", bath_sites=sites).solve(problem)
@@ -123,6 +127,7 @@ def calls(folder: Path, data: Path) -> None:
 
     import triqs_edf as edf
 
+    warnings.simplefilter("ignore", edf.EdfWarning)
     plain = {"n_k": 32, "solver": "ed", "extension": None, "progress": False}
     edf.run(one_band(8.0, 0.9, -0.2), temperature=0.1, **plain).save(folder / "one band.h5")
     edf.run(two_orbitals(), temperature=0.28, **plain).save(folder / "two orbitals.h5")

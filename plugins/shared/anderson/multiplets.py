@@ -40,6 +40,9 @@ class Multiplets:
         self.hop = cache(self._hop)
         self.two_body = cache(self._two_body)
         self.fermion_tensor = cache(self._fermion_tensor)
+        self.spin_tensor = cache(self._spin_tensor)
+        self.singlet_pair_tensor = cache(self._singlet_pair_tensor)
+        self.triplet_pair_tensor = cache(self._triplet_pair_tensor)
 
     def zero(self) -> Operator:
         return sparse.csr_matrix((self.degeneracy.size,) * 2)
@@ -60,18 +63,18 @@ class Multiplets:
         """(c†_a↑ c_b↑ + c†_a↓ c_b↓) / √2."""
         return sparse.diags(np.sqrt(self.degeneracy / 2)) @ self.hop(a, b)
 
-    def spin_tensor(self, a: int, b: int) -> Operator:
+    def _spin_tensor(self, a: int, b: int) -> Operator:
         """(c†_a↑ c_b↑ − c†_a↓ c_b↓) / √2."""
         (a_up, a_down), (b_up, b_down) = self._c[a], self._c[b]
         along_z = (a_up.T @ b_up - a_down.T @ b_down) / np.sqrt(2)
         return self._reduce(along_z + a_up.T @ b_down + a_down.T @ b_up, components=3)
 
-    def singlet_pair_tensor(self, a: int, b: int) -> Operator:
+    def _singlet_pair_tensor(self, a: int, b: int) -> Operator:
         """(c_a↑ c_b↓ − c_a↓ c_b↑) / 2."""
         (a_up, a_down), (b_up, b_down) = self._c[a], self._c[b]
         return self._reduce((a_up @ b_down - a_down @ b_up) / 2, components=1)
 
-    def triplet_pair_tensor(self, a: int, b: int) -> Operator:
+    def _triplet_pair_tensor(self, a: int, b: int) -> Operator:
         """(c_a↑ c_b↓ + c_a↓ c_b↑) / 2."""
         (a_up, a_down), (b_up, b_down) = self._c[a], self._c[b]
         along_z = (a_up @ b_down + a_down @ b_up) / 2
