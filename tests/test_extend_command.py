@@ -76,3 +76,21 @@ def test_a_job_takes_a_table_of_h_or_a_built_in_lattice(tmp_path, lattice):
     rest = "\nn_k = 2\n[interaction]\nU = 1\nimpurities = [[0]]\n[state]\nbeta = 1\ndensity = 5"
     found = read_job(write(tmp_path, "[lattice]\n" + lattice + rest)).work(progress=False).model.lattice
     np.testing.assert_allclose(found.hamiltonian([0.3, 1.1]), EMERY.hamiltonian([0.3, 1.1]), atol=1e-9)
+
+
+@pytest.mark.parametrize("group", ["", "DMFT_results", "DMFT_results/last_iter", "DMFT_input", "dft_input/hopping"])
+def test_overwrite_never_replaces_the_archive_that_was_read(groups, tmp_path, group):
+    before = (tmp_path / "svo.h5").read_bytes()
+    with pytest.raises(edf.InputError, match="replace the input"):
+        edf.extend(edf.read_dmft("svo.h5", progress=False), archive=edf.Archive("svo.h5", group, overwrite=True))
+    (tmp_path / "job.toml").write_text(f'[dmft]\nfile = "svo.h5"\n[output]\narchive = "svo.h5"\ngroup = "{group}"')
+    assert main(["run", "job.toml", "--overwrite"]) == 2
+    assert (tmp_path / "svo.h5").read_bytes() == before
+
+
+def test_a_group_of_its_own_in_that_archive_is_written_and_resumed(groups):
+    dmft, place = edf.read_dmft("svo.h5", progress=False), edf.Archive("svo.h5", "DMFT_results/edf")
+    first, again = (edf.extend(dmft, extension=None, archive=place, progress=False) for _ in range(2))
+    assert first.identity == again.identity
+    with pytest.raises(edf.InputError, match="no solver"):
+        edf.extend(dmft, solver="ed")

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..base.linalg import Array
 from ..base.options import positive
+from ..base.parallel import limited_threads
 from ..errors import ContinuationWarning, InputError, unknown
 from .continuation import Continuation, Continued, sample_indices
 from .momentum import KPath, as_momenta, dyson, sigma_at
@@ -67,7 +68,8 @@ def spectral_function(
         raise unknown("continuation", method, ("rational", "maxent"))
     if method == "rational" and noise is not None:
         raise InputError("noise is for method='maxent'; the rational continuation takes its data as exact.")
-    green = _continued_green(result, k, impurity, method, noise)
+    with limited_threads(1):  # the matrices are small
+        green = _continued_green(result, k, impurity, method, noise)
 
     axis, step = np.linspace(-1, 1, _CHECK_POINTS, retstep=True)
     axis, step = axis * result.lattice.basis.cutoff, step * result.lattice.basis.cutoff
@@ -119,8 +121,9 @@ def _diagonal(matrices: Array) -> Array:
 
 
 def _spectrum(green: Continued, omega: Array, eta: float) -> Array:
-    pieces = np.array_split(omega + 1j * eta, 1 + len(omega) // 500)
-    return np.concatenate([-green(z).imag / np.pi for z in pieces])
+    pieces = np.array_split(omega + 1j * eta, 1 + len(omega) // 150)
+    with limited_threads(1):
+        return np.concatenate([-green(z).imag / np.pi for z in pieces])
 
 
 def _occupied_range(axis: Array, values: Array) -> Array:

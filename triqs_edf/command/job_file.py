@@ -83,6 +83,7 @@ class JobFile:
             self.dmft, interaction = dmft_table.dmft_from(self._tables["dmft"], self._tables["interaction"], scanned)
             for file in self.dmft.files[1:]:
                 self._protect(file)
+            self.archive.require_spared(self.dmft.files)
         self.solves = may_solve and self._solves()
         self.work = self._work(lists, scanned, interaction)
 

@@ -66,6 +66,8 @@ def extend(
     `chi_c` with `chi_s`, and `g2`, are the impurity's two-particle functions, for vertices that need them.
     `average_spins` accepts spins that differ by more than the noise. The other arguments are those of `run`.
     """
+    if "solver" in settings:
+        raise InputError("extend takes a given self-energy, and no solver. To solve the model anew, use edf.run.")
     functions = {"sigma": sigma, "green": green, "moments": moments, "chi_c": chi_c, "chi_s": chi_s, "g2": g2}
     how: dict[str, Any] = {"start": start, "archive": archive, "comm": comm, "progress": progress}
     method: dict[str, Any] = {"vertex": vertex, "extension": extension, "how": how, "options": Settings(**settings)}
@@ -73,6 +75,8 @@ def extend(
     given = present(functions | state | {"double_counting": double_counting, "average_spins": average_spins or None})
     if not hasattr(model, "extend_arguments"):
         return calculate(_job(model, **given, **method), **how)
+    if archive is not None:
+        (archive if isinstance(archive, Archive) else Archive(archive)).require_spared(getattr(model, "files", ()))
     doubts = () if {"sigma", "mu", "double_counting"} & set(given) else getattr(model, "warnings", ())
     return calculate(_job(**_overridden(model.extend_arguments(), given), **method, doubts=doubts), **how)
 

@@ -44,6 +44,8 @@ def checked_double_counting(given: Any, impurities: Sequence[Impurity]) -> str |
             f"double_counting has {len(given)} entries for {len(impurities)} impurities. Give one number for all, "
             "or a list with a number or a matrix for each."
         )
+    if listed and any(isinstance(value, str) for value in given):
+        raise InputError(f"A list for double_counting holds numbers or matrices; a rule is for all. Got {given!r}.")
     values = given if listed else [given] * len(impurities)
     return tuple(_matrix(value, impurity.n_orbitals) for value, impurity in zip(values, impurities, strict=True))
 

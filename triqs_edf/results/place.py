@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import h5py
 
 from ..base.free_memory import free_to_this_process
-from ..errors import ArchiveError
+from ..errors import ArchiveError, InputError
 from ..formats import atomic, handles, tree
 from ..formats.open_files import without_writers
 from ..formats.reading import hdf
@@ -78,6 +78,16 @@ class Place:
             raise ArchiveError(f"Cannot write {self._name}: it is read-only.")
         with without_writers(self.path):
             pass
+
+    def require_spared(self, inputs: Iterable[Path]) -> None:
+        """Refuse to replace what another program wrote into one of the run's `inputs`, even with overwrite."""
+        if self.path not in (Path(os.path.realpath(name)) for name in inputs):
+            return
+        with self.reading() as file:
+            node = file.get(self.group or "/")
+            if self.is_free(file) or (isinstance(node, h5py.Group) and (MARK in node or pending.TABLE in node)):
+                return
+        raise InputError(f"The output would replace the input in {self}. Name another archive, or a group of its own.")
 
     def read(self) -> Tree:
         """The keywords of the stored `Result`."""
