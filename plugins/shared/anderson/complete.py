@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -37,11 +38,14 @@ class CompleteEngine:
 
         Unlike G0⁻¹ − G⁻¹ it keeps its relative accuracy at small U and at high frequency.
         """
-        size = self._size
-        c = [self._space.fermion_tensor(a) for a in range(size)]
-        q = [operator @ self._interaction - self._interaction @ operator for operator in c]
-        k = -self._spectrum.grid.transform(self._spectrum.correlation(c + q), omega)
+        size, k = self._size, -self._spectrum.grid.transform(self._c_and_q_in_time, omega)
         return k[:, size:, size:] - k[:, size:, :size] @ np.linalg.solve(k[:, :size, :size], k[:, :size, size:])
+
+    @cached_property
+    def _c_and_q_in_time(self) -> Array:
+        c = [self._space.fermion_tensor(a) for a in range(self._size)]
+        q = [operator @ self._interaction - self._interaction @ operator for operator in c]
+        return self._spectrum.correlation(c + q)
 
     def _susceptibility(self, channel: str, matrices: Array, nu: Array) -> Array:
         space, spectrum = self._space, self._spectrum

@@ -22,6 +22,7 @@ _ANNIHILATE = (
     sparse.csr_matrix(([1.0, 1.0], ([0, 2], [1, 3])), shape=(4, 4)),
     sparse.csr_matrix(([1.0, -1.0], ([0, 1], [2, 3])), shape=(4, 4)),
 )
+_ROOT_HALF = 0.5**0.5
 _PARITY = sparse.diags([1.0, -1.0, -1.0, 1.0])
 
 
@@ -40,16 +41,18 @@ class Multiplets:
         self.hop = cache(self._hop)
         self.two_body = cache(self._two_body)
         self.fermion_tensor = cache(self._fermion_tensor)
+        self.charge_tensor = cache(self._charge_tensor)
         self.spin_tensor = cache(self._spin_tensor)
         self.singlet_pair_tensor = cache(self._singlet_pair_tensor)
         self.triplet_pair_tensor = cache(self._triplet_pair_tensor)
+        self._bras, self._kets = cache(self._new_bras), cache(self._new_kets)
 
     def zero(self) -> Operator:
         return sparse.csr_matrix((self.degeneracy.size,) * 2)
 
     def _hop(self, a: int, b: int) -> Operator:
         """Σ_s c†_as c_bs."""
-        return self._project(sum(self._c[a][s].T @ self._c[b][s] for s in (UP, DOWN)))
+        return _without_rounding(self._bras(a, creates=True) @ self._kets(b, (1, 0), (0, 1)))
 
     def _two_body(self, a: int, b: int, c: int, d: int) -> Operator:
         """Σ_ss′ c†_as c†_bs′ c_ds′ c_cs."""
@@ -57,38 +60,44 @@ class Multiplets:
 
     def _fermion_tensor(self, a: int) -> Operator:
         """c_a↑."""
-        return self._reduce(self._c[a][UP] + self._c[a][DOWN], components=2)
+        return self._reduce(self._states.T @ (self._c[a][UP] + self._c[a][DOWN]) @ self._states, components=2)
 
-    def charge_tensor(self, a: int, b: int) -> Operator:
+    def _charge_tensor(self, a: int, b: int) -> Operator:
         """(c†_a↑ c_b↑ + c†_a↓ c_b↓) / √2."""
-        return sparse.diags(np.sqrt(self.degeneracy / 2)) @ self.hop(a, b)
+        matrix = self.hop(a, b).copy()
+        matrix.data *= np.sqrt(self.degeneracy[matrix.indices] / 2)
+        return matrix
 
     def _spin_tensor(self, a: int, b: int) -> Operator:
         """(c†_a↑ c_b↑ − c†_a↓ c_b↓) / √2."""
-        (a_up, a_down), (b_up, b_down) = self._c[a], self._c[b]
-        along_z = (a_up.T @ b_up - a_down.T @ b_down) / np.sqrt(2)
-        return self._reduce(along_z + a_up.T @ b_down + a_down.T @ b_up, components=3)
+        return self._reduce(
+            self._bras(a, creates=True) @ self._kets(b, (_ROOT_HALF, 1), (1, -_ROOT_HALF)), components=3
+        )
 
     def _singlet_pair_tensor(self, a: int, b: int) -> Operator:
         """(c_a↑ c_b↓ − c_a↓ c_b↑) / 2."""
-        (a_up, a_down), (b_up, b_down) = self._c[a], self._c[b]
-        return self._reduce((a_up @ b_down - a_down @ b_up) / 2, components=1)
+        return self._reduce(self._bras(a, creates=False) @ self._kets(b, (0, 0.5), (-0.5, 0)), components=1)
 
     def _triplet_pair_tensor(self, a: int, b: int) -> Operator:
         """(c_a↑ c_b↓ + c_a↓ c_b↑) / 2."""
-        (a_up, a_down), (b_up, b_down) = self._c[a], self._c[b]
-        along_z = (a_up @ b_down + a_down @ b_up) / 2
-        return self._reduce(along_z + (a_up @ b_up + a_down @ b_down) / np.sqrt(2), components=3)
+        summed = self._bras(a, creates=False) @ self._kets(b, (_ROOT_HALF, 0.5), (0.5, _ROOT_HALF))
+        return self._reduce(summed, components=3)
 
-    def _project(self, operator: Operator) -> Operator:
-        return _without_rounding(self._states.T @ operator @ self._states)
+    def _new_bras(self, a: int, creates: bool) -> Operator:
+        """<i|x_a↑ and <i|x_a↓ side by side, where x is c† or c."""
+        return sparse.hstack([self._states.T @ (c.T if creates else c) for c in self._c[a]], "csr")
+
+    def _new_kets(self, b: int, *rows: tuple[float, float]) -> Operator:
+        """Σ_s′ rows[s][s′] c_bs′|j>, one s above the other. Bras times kets is Σ_ss′ rows[s][s′] <i|x_as c_bs′|j>."""
+        c = self._c[b]
+        return sparse.vstack([up * c[UP] + down * c[DOWN] for up, down in rows], "csr") @ self._states
 
     def _reduce(self, summed: Operator, components: int) -> Operator:
         """The reduced matrix, from the sum of an operator's spherical components.
 
         Between states with M = S only the component q = S − S′ survives, so the sum loses nothing.
         """
-        matrix = self._project(summed).tocoo()
+        matrix = _without_rounding(summed).tocoo()
         left, right = self.degeneracy[matrix.row], self.degeneracy[matrix.col]
         weight = np.maximum(left, right) / components
         if components == 3:

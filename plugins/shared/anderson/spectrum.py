@@ -25,7 +25,7 @@ class _Block:
     vectors: Array
     occupied: int
     probability: Array  # of each occupied multiplet
-    decay: Array  # exp(−τE) / √Z as [state, τ]
+    decay: Array  # exp(−τE) as [state, τ], in the few functions of τ that all states share
 
 
 class Spectrum:
@@ -47,7 +47,9 @@ class Spectrum:
 
         self.grid = TimeGrid(beta, energy.max())
         # The floor keeps subnormal numbers, which are slow, out of the matrix products.
-        decay = np.exp(-np.minimum(np.outer(energy, self.grid.tau), 200)) / np.sqrt(weight.sum())
+        decay = np.exp(-np.minimum(np.outer(energy, self.grid.tau), 200))
+        functions = _shared_functions(self.grid.tau, energy.max())
+        decay, self._to_time = decay @ functions.T, functions / np.sqrt(weight.sum())
         self._blocks = []
         for span, (_, vectors) in zip(spans, solved, strict=True):
             occupied = int(np.count_nonzero(beta * energy[span] < _UNOCCUPIED))
@@ -66,14 +68,24 @@ class Spectrum:
 
     def correlation(self, tensors: Sequence[Operator]) -> Array:
         """<A_x(τ) A_y†> = Σ_ij exp(−(β − τ)E_i − τE_j) R_x[i, j] R_y[i, j]* / Z as [τ, x, y]."""
-        result = np.zeros((self.grid.tau.size, len(tensors), len(tensors)), complex)
+        count, rank = len(tensors), len(self._to_time)
+        cores = np.zeros(
+            (count, count, rank, rank), np.result_type(self._blocks[0].vectors, *(t.dtype for t in tensors))
+        )
         for left, right, present, stacked in self._between_blocks(tensors):
             applied = (stacked @ right.vectors).reshape(len(present), len(left.vectors), -1)
-            bras, before = left.vectors.conj().T, left.decay[:, ::-1]
-            i, j = left.occupied, right.occupied
-            part = _lehmann_sum(bras[:i] @ applied, before[:i], right.decay)
-            rest = applied[:, :, :j].transpose(0, 2, 1) @ bras[i:].T
-            result[:, present[:, None], present] += part + _lehmann_sum(rest, right.decay[:j], before[i:])
+            bras, i, j = left.vectors.conj().T, left.occupied, right.occupied
+            for elements, rows, columns in (
+                (bras[:i] @ applied, left.decay[:i], right.decay),
+                (bras[i:] @ applied[:, :, :j], left.decay[i:], right.decay[:j]),
+            ):
+                for x in range(len(present) if elements.size else 0):
+                    cores[present[x], present[x:]] += _weighted_sum(elements[x] * elements[x:].conj(), rows, columns)
+        x, y = np.triu_indices(count)
+        times = (self._to_time[:, None, ::-1] * self._to_time).reshape(rank**2, -1)
+        result = np.empty((self.grid.tau.size, count, count), complex)
+        result[:, x, y] = (cores[x, y].reshape(len(x), -1) @ times).T
+        result[:, y, x] = result[:, x, y].conj()
         return result
 
     def _between_blocks(self, operators: Sequence[Operator]) -> Iterator[tuple[_Block, _Block, Array, Operator]]:
@@ -93,13 +105,14 @@ class Spectrum:
                 yield left, right, present, sparse.coo_matrix((entries.data[group], where), shape)
 
 
-def _lehmann_sum(elements: Array, rows: Array, columns: Array) -> Array:
-    """Σ_ij rows[i, τ] elements[x, i, j] elements[y, i, j]* columns[j, τ] as [τ, x, y]."""
-    count = len(elements)
-    result = np.zeros((rows.shape[1], count, count), elements.dtype)
-    if elements.size:
-        for x in range(count):
-            products = elements[x] * elements[x:].conj()
-            result[:, x, x:] = np.einsum("yit,it->ty", products @ columns, rows)
-            result[:, x:, x] = result[:, x, x:].conj()
-    return result
+def _weighted_sum(products: Array, rows: Array, columns: Array) -> Array:
+    """Σ_ij rows[i, r] products[y, i, j] columns[j, s] as [y, r, s], with the longer sum first."""
+    return rows.T @ (products @ columns) if len(rows) < len(columns) else (rows.T @ products) @ columns
+
+
+def _shared_functions(tau: Array, largest_energy: float) -> Array:
+    """Orthonormal rows that span every exp(−τE) to rounding. They are several times fewer than the times."""
+    top = max(largest_energy, 1 / tau[-1])
+    energies = np.append(0, np.geomspace(0.01 / tau[-1], 1.1 * top, len(tau)))
+    _, sizes, functions = np.linalg.svd(np.exp(-np.minimum(np.outer(energies, tau), 200)), full_matrices=False)
+    return functions[sizes > 1e-15 * sizes[0]]
