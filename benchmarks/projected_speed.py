@@ -33,7 +33,8 @@ def vertex() -> None:
         solver, projected = edf.plugin("ed"), edf.plugin("projected")
         given = {"temperature": temperature, "n_k": 8, "extension": None, "tolerance": 1e-2}
         solution = edf.run(model, solver=solver, progress=False, **given).impurity
-        call, build = seconds(lambda: solver.solve(solution.as_guess())), seconds(lambda: projected.build(solution))
+        problem = solution.as_guess(tolerance=1e-8)  # a call at the default precision, not at that of the quick loop
+        call, build = seconds(lambda: solver.solve(problem)), seconds(lambda: projected.build(solution))
         return [name, f"{call:.2f}", f"{build:.2f}", f"{build / call:.1f}"]
 
     cases = [("one band", one_band(), 0.2), ("two orbitals", two_orbitals(), 0.25)]

@@ -81,11 +81,11 @@ class Spectrum:
             ):
                 for x in range(len(present) if elements.size else 0):
                     cores[present[x], present[x:]] += _weighted_sum(elements[x] * elements[x:].conj(), rows, columns)
-        x, y = np.triu_indices(count)
+        first, second = np.triu_indices(count)
         times = (self._to_time[:, None, ::-1] * self._to_time).reshape(rank**2, -1)
         result = np.empty((self.grid.tau.size, count, count), complex)
-        result[:, x, y] = (cores[x, y].reshape(len(x), -1) @ times).T
-        result[:, y, x] = result[:, x, y].conj()
+        result[:, first, second] = (cores[first, second].reshape(len(first), -1) @ times).T
+        result[:, second, first] = result[:, first, second].conj()
         return result
 
     def _between_blocks(self, operators: Sequence[Operator]) -> Iterator[tuple[_Block, _Block, Array, Operator]]:
