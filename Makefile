@@ -23,7 +23,7 @@ example: $(READY)
 	.venv/bin/mpirun -n $(RANKS) .venv/bin/python $(wildcard examples/01_*.py)
 
 test: $(READY)
-	.venv/bin/python -m pytest
+	.venv/bin/python -m pytest --numprocesses logical --maxprocesses 4 --dist loadfile
 
 lint: $(READY)
 	.venv/bin/python -m ruff check
