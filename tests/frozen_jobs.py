@@ -1,4 +1,4 @@
-"""The jobs whose archives are frozen in tests/data/release_1, each as a function of the archive to use."""
+"""The jobs whose archives are frozen in tests/data/release_*, each as a function of the archive to use."""
 
 import numpy as np
 
@@ -55,3 +55,40 @@ def checkpoint(archive, **more):
 
 def scan(archive, **more):
     return edf.scan(one_band(), temperature=[0.6, 0.5, 0.4], archive=archive, **SMALL | more)
+
+
+# From format version 2 on
+
+
+def projected(archive, **more):
+    solver, pairing = edf.plugin("ed", bath_sites=3), {"count": 1, "susceptibility": ["d"]}
+    options = {"solver": solver, "vertex": "projected", "pairing": pairing}
+    return edf.run(one_band(), beta=2, archive=archive, **options | SMALL | more)
+
+
+def impurities(archive, **more):
+    model = edf.Model(edf.lattices.honeycomb(), edf.interactions.hubbard(3.0), density=1.9, impurities=[[0], [1]])
+    solver = edf.plugin("ed", bath_sites=2, max_fit_error=0.2)
+    return edf.run(model, beta=2, solver=solver, vertex="hedin", archive=archive, **SMALL | {"n_k": 3} | more)
+
+
+def ligands(archive, **more):
+    cell = {"density": 4.9, "impurities": [[0]], "double_counting": "fll"}
+    model = edf.Model(edf.lattices.emery(), edf.interactions.hubbard(5.0), **cell)
+    return edf.run(model, beta=2, extension="bse", archive=archive, **SMALL | more)
+
+
+def from_dmft(archive, **more):
+    """Its input lies beside the archive."""
+    dmft = edf.read_dmft(archive.with_name("solid_dmft.h5"), progress=False)
+    return edf.extend(dmft, archive=archive, **{key: SMALL[key] for key in SMALL if key != "n_k"} | more)
+
+
+def grid(archive, **more):
+    return edf.scan(one_band(), temperature=[0.6, 0.5], U=[3.0, 4.0], grid=True, archive=archive, **SMALL | more)
+
+
+def search(archive, **more):
+    model = edf.Model(edf.lattices.cubic(), edf.interactions.hubbard(6.0), density=1.0)
+    options = {"temperature": 0.4, "extension": "bse", "precision": 0.1, "check_mesh": False}
+    return edf.critical_temperature(model, "magnetic", archive=archive, **options | SMALL | more)

@@ -20,8 +20,8 @@ EXAMPLES = ROOT / "examples"
 # The order of the contents. A page that is not named here is listed under "More".
 SECTIONS = {
     "Start": "tutorial generated/examples gallery",
-    "Use": "command scans critical wannier90 impurities materials dft extend triqs analysis pairing cluster",
-    "Methods": "method orbitals ed hedin projected ladder bse accuracy scoreboard performance",
+    "Use": "command scans critical wannier90 impurities dft_dmft extend triqs analysis pairing cluster",
+    "Methods": "method orbitals ed projected hedin ladder gap_equation accuracy scoreboard performance",
     "Look up": "api options conventions archive warnings generated/reference",
     "Develop": "plugins architecture",
 }
