@@ -158,10 +158,11 @@ def test_the_gap_as_a_triqs_gf(result, tmp_path):
     from h5 import HDFArchive
 
     mode = result.pairing[0]
+    mesh = mode.to_triqs(8).mesh  # which also makes Gf known to HDFArchive
     result.save(tmp_path / "run.h5")
     with HDFArchive(str(tmp_path / "run.h5"), "r") as archive:
         stored, eigenvalue = archive["gap_wk"], archive["pairing"][0]["eigenvalue"]
-    assert eigenvalue == mode.eigenvalue and stored.mesh == mode.to_triqs(8).mesh
+    assert eigenvalue == mode.eigenvalue and stored.mesh == mesh
     for gap in (stored, mode.gap_wk):
         frequencies, momenta = gap.mesh.components
         k = np.array([point.value for point in momenta])

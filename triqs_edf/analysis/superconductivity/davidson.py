@@ -18,9 +18,9 @@ import numpy as np
 from ...base.linalg import Array
 from .subspace import Images, Subspace
 
-LARGEST_BASIS = 24  # beyond the solutions that are wanted
+LARGEST_BASIS = 24  # beyond the solutions that are wanted; a search that drags on gets more
 FIRST_STEPS = 3  # in each sector, before the most promising one is chosen
-MOST_STEPS = 300  # for one solution
+MOST_STEPS = 200  # for one solution
 MOST_FOUND = 40  # solutions of one sector, wanted or not
 ROUGH = 1e-3  # the tolerance for those that are not wanted
 UNEXPLAINED = 2e-3  # the part of a random vector that may be left when a sector is closed
@@ -86,10 +86,11 @@ class Search:
             self.found = estimates
             self._start_anew(count, -np.inf if values[count - 1] < NEGLIGIBLE or count == MOST_FOUND else self.ceiling)
         elif self._steps > MOST_STEPS:
-            self.ceiling, self.stalled = -np.inf, True
-        elif len(self._space) >= count + LARGEST_BASIS:
+            self.found, self.stalled = estimates, True  # leaving it out would make a lower mode look like the first
+            self._start_anew(count, -np.inf)
+        elif len(self._space) >= count + max(LARGEST_BASIS, self._steps * 2 // 3):
             self._probe = self._unexplained(floor) if values[count - 1] < floor > NEGLIGIBLE else self._probe
-            self._space = self._space.within(vectors[:, : count + LARGEST_BASIS // 4])
+            self._space = self._space.within(vectors[:, : count + len(self._space) // 4])
         return None
 
     def _start_anew(self, kept: int, ceiling: float) -> None:

@@ -104,6 +104,11 @@ class GapEquation:
         x = x * (1 + 0.3 * self._random.normal(size=len(n))) / (1 + n / 8)
         return self.weighted(self._size**2 * x)
 
+    def sample(self) -> Array:
+        """A random field [k, a, b] of the sector."""
+        noise = self._random.normal(size=(len(self._weight), 2))
+        return self.space.on_mesh(noise.view(complex) if self.space.dtype is complex else noise[:, :1].copy())[0]
+
     def has_parity(self) -> bool:
         """Whether the sector holds gaps with the wanted parity in frequency."""
         probe = self._random.normal(size=(len(self._weight), 1))

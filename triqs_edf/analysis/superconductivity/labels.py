@@ -80,6 +80,15 @@ class Labels:
             found += [x._replace(coefficients=hidden @ x.coefficients) for x in self._by_orbitals(hidden, gaps)]
         return found
 
+    def may_hold(self, symmetry: str, gap: Array) -> bool:
+        """Whether a random gap [k, a, b] of a sector has a part with this symmetry, or no traces to tell by."""
+        traces = self.cell.scalars(gap @ dagger(self.reversal))
+        flat = traces.reshape(len(traces), -1)
+        overlaps = [np.vdot(flat, flat[:, image]).real for image in self.point_group.images(traces.shape[1:])]
+        weights = [x.projector @ overlaps for x in self.point_group.harmonics if x.symmetry.lower() == symmetry.lower()]
+        size = np.vdot(flat, flat).real
+        return bool(size <= NO_TRACE * np.vdot(gap, gap).real or max(weights) > 1e-4 * size)
+
     def _by_orbitals(self, combinations: Array, gaps: Array) -> list[Partner]:
         """The partners among gaps without traces, from the symmetries that permute the orbitals up to signs."""
         group, fields = self.group, np.tensordot(combinations.T, gaps, 1)

@@ -58,7 +58,8 @@ def pairing(result: Result, **options: Any) -> list[PairingMode]:
         known = {harmonic.symmetry.lower(): harmonic.symmetry for harmonic in labels.point_group.harmonics}
         if chosen.symmetry is not None and chosen.symmetry.lower() not in known:
             raise unknown("symmetry of this lattice and mesh:", chosen.symmetry, known.values())
-        return leading_modes(ladder, chosen, partial(_labelled, result, labels, chosen))
+        suits = None if chosen.symmetry is None else partial(labels.may_hold, chosen.symmetry)
+        return leading_modes(ladder, chosen, partial(_labelled, result, labels, chosen), suits)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,15 +87,18 @@ class Solution:
 
 
 def leading_modes(
-    ladder: PairLadder, chosen: PairingOptions, finished: Callable[[list[Solution]], list[PairingMode]]
+    ladder: PairLadder,
+    chosen: PairingOptions,
+    finished: Callable[[list[Solution]], list[PairingMode]],
+    suits: Callable[[Array], bool] | None = None,
 ) -> list[PairingMode]:
-    """Search all sectors. `finished` makes the modes of one degenerate level, and may leave some out."""
+    """Search the sectors whose random gap `suits`. `finished` makes the modes of a level, and may leave some out."""
     searches = []
     for sector in ladder.group.sectors():
         for channel in PAULI if chosen.channel == "both" else [chosen.channel]:
             space = space_for(sector, PAULI[channel], ladder.vertex.real)
             equation = GapEquation(ladder.lines, ladder.vertex, space, 1 if chosen.frequency == "even" else -1)
-            if equation.has_parity():
+            if equation.has_parity() and (suits is None or suits(equation.sample())):
                 search = Search(equation.apply, equation.draw, chosen.tolerance, len(sector.twins))
                 searches.append((channel, equation, search))
 
@@ -112,7 +116,10 @@ def leading_modes(
             break
         depth, done = found + chosen.count - len(modes), len(levels)
     if any(search.stalled for *_, search in searches):
-        message = "A mode of the gap equation did not converge and is missing from the list. Raise the tolerance."
+        message = (
+            "A mode of the gap equation did not converge, so its eigenvalue is a rough estimate. This happens "
+            "far below the critical temperature, and where Σ(k) is not causal. Raise the temperature or the tolerance."
+        )
         warnings.warn(ConvergenceWarning(message), stacklevel=3)
     return modes
 
