@@ -85,7 +85,8 @@ def state_of(result):
     if not result.converged:
         return "not converged"
     acausal, mode = result.lattice.sigma([0]).imag.max(), leading(result, symmetry="B1g", tolerance=1e-4)
-    return f"{result.density:.3f} | {result.alpha_s:.3f} | {acausal:+.3f} | {mode.eigenvalue:.2f} ({mode.dual_eigenvalue:.2f})"
+    eigenvalues = f"{mode.eigenvalue:.2f} ({mode.dual_eigenvalue:.2f})"
+    return f"{result.density:.3f} | {result.alpha_s:.3f} | {acausal:+.3f} | {eigenvalues}"
 
 
 def cold():

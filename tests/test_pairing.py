@@ -84,6 +84,14 @@ def test_no_mode_is_missed_and_none_is_invented():
             assert found == pytest.approx(wanted[: len(found)], rel=3e-3) and len(found) >= 6
 
 
+def test_a_close_rival_in_another_sector_is_not_missed(shared):
+    """In Sr2RuO4, on its body-centred cell, the d wave leads the s wave by 1%."""
+    lattice = edf.lattices.from_wannier90(shared / "public/wannier90/sr2ruo4_t2g_hr.dat")
+    result = run(lattice, kanamori(2.3, 0.4), 4.0, 0.04, 6, hold_density=True)
+    apart = [pairing(result, channel="singlet", symmetry=symmetry, count=1)[0] for symmetry in ("A1g", "B1g")]
+    assert eigenvalues(result, count=1) == pytest.approx([max(mode.eigenvalue for mode in apart)], rel=1e-5)
+
+
 def test_the_pair_susceptibility_is_that_of_the_explicit_kernel(tiny):
     result, explicit = tiny
     size, random = result.model.n_orbitals, np.random.default_rng(2)

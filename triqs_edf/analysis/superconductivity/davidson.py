@@ -23,7 +23,7 @@ FIRST_STEPS = 3  # in each sector, before the most promising one is chosen
 MOST_STEPS = 200  # for one solution
 MOST_FOUND = 40  # solutions of one sector, wanted or not
 ROUGH = 1e-3  # the tolerance for those that are not wanted
-UNEXPLAINED = 2e-3  # the part of a random vector that may be left when a sector is closed
+UNEXPLAINED = 1e-3  # the part of a random vector that may be left when a sector is closed
 NEGLIGIBLE = 1e-12  # an eigenvalue below this is rounding
 
 

@@ -49,6 +49,9 @@ class Lines:
     """The pair propagators of a result, from G and Σ − Σ_imp as [ω, k, a, b] on the whole mesh, and g [ω, a, b]."""
 
     def __init__(self, group: Group, green: Array, sigma_nonlocal: Array, g: Array) -> None:
+        in_space = np.fft.fftn(green[0].reshape(*group.shape, -1), axes=range(len(group.shape)))
+        reach = np.linalg.norm(in_space, axis=-1).ravel()
+        self.reach = np.clip(reach / reach.max(), 1e-8, reach[1:].max(initial=0) / reach.max() + 1e-8)  # of a gap in R
         points = np.array([group.k.points, group.k.opposite[group.k.points]])
         green, sigma = (np.moveaxis(x[:, points], 0, -1)[:, :, None] for x in (green, sigma_nonlocal))
         g, one = np.moveaxis(g, 0, -1), np.eye(group.n_orbitals)[..., None]
@@ -97,10 +100,11 @@ class GapEquation:
         return Images(a, c, (first + mirrored).ravel(), (first - mirrored).ravel())
 
     def draw(self) -> Array:
-        """The vector of a random gap of short range that falls with frequency."""
+        """The vector of a random gap with the range of G that falls with frequency."""
         space, n = self.space, self.vertex.n
-        noise = self._random.normal(size=(len(space.r.entries), 2)).view(complex)
-        x = space.from_cells(noise * space.group.r.nearness[space.r.points, None])
+        shape = (len(space.r.entries), 2)
+        noise = self._random.uniform(0.5, 1.5, shape) * self._random.choice([-1, 1], shape)  # none is missing by chance
+        x = space.from_cells(noise.view(complex) * self.lines.reach[space.r.points, None])
         x = x * (1 + 0.3 * self._random.normal(size=len(n))) / (1 + n / 8)
         return self.weighted(self._size**2 * x)
 

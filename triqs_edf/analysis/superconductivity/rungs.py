@@ -16,6 +16,7 @@ from ...base.basis import Frequencies
 from ...base.linalg import Array, components
 from ...contract.dual import Rungs
 from ...contract.vertices import Vertex
+from ...grids.fourier import chunks
 from .legs import Legs, pair_layout
 from .local import LocalVertex, frequency_sum, in_channel, local_vertex
 from .sectors import Group
@@ -35,7 +36,8 @@ class ProductVertex:
 
     def __init__(self, group: Group, rungs: Rungs, exchanges: dict[str, Array], local: Vertex, real: bool) -> None:
         fermion = rungs.vertex.basis.fermion
-        self._group, self._rungs, self._exchanges, self._local, self.real = group, rungs, exchanges, local, real
+        self._group, self._rungs, self._local, self.real = group, rungs, local, real
+        self._waiting = {pauli: in_channel(exchanges, pauli) for pauli in (1, -1)}  # until the channel is first used
         self.n = fermion.index[fermion.positive]
         self.weights = np.gradient(self.n.astype(float))
         self.quadrature = 2 * frequency_sum(fermion)[fermion.positive].real
@@ -61,13 +63,14 @@ class ProductVertex:
     def _exchange(self, pauli: int) -> list[Block]:
         """V(β − τ, −R) on the irreducible R, as matrices between the elements of the pair field."""
         pairs, vertex = self._rungs.pairs, self._rungs.vertex
-        v_wq = in_channel(self._exchanges, pauli)
+        v_wq = self._waiting.pop(pauli)
         v_tr: Array = np.empty(
             (len(pairs.mesh.r.points), len(pairs.elements), len(vertex.basis.tau)), pairs.transform.dtype
         )
         for times, piece in pairs.transform.to_time(v_wq, overwrite=True):
             v_tr[..., -1 - pairs.grid.spread.time_order[times]] = np.moveaxis(piece, 0, -1)
         v_tr = v_tr.real if self.real else v_tr
+        del v_wq
 
         orbits, symmetry = pairs.mesh.r, pairs.mesh.symmetry
         cells = self._group.r.opposite[self._group.r.points]
@@ -91,7 +94,8 @@ class ProductVertex:
             inside = labels[row] == label
             (rows, i), (columns, j) = (np.unique(x[inside], return_inverse=True) for x in (row, column))
             block = np.zeros((len(cells), len(rows), len(columns), v_tr.shape[-1]), v_tr.dtype)
-            block[:, i, j] = values(element[inside])
+            for some in chunks(len(i), block[:, 0, 0].size):
+                block[:, i[some], j[some]] = values(element[inside][some])
             blocks.append(Block(rows, columns, block))
         return blocks
 

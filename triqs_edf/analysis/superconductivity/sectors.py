@@ -144,13 +144,6 @@ class Action:
         self._elements = (group.permutations[:, :, None] * size + group.permutations[:, None]).reshape(-1, size**2)
         self.signs = (group.signs[:, :, None] * group.signs[:, None]).reshape(-1, size**2)
 
-    @cached_property
-    def nearness(self) -> Array:
-        """A weight for each R that falls with its distance."""
-        sizes = np.array(self.group.shape)[:, None]
-        steps = np.minimum(self.coordinates, sizes - self.coordinates)
-        return (1.0 + (steps**2).sum(axis=0)) ** -2
-
     def _moved(self, matrix: Array) -> Array:
         return np.ravel_multi_index(tuple(matrix @ self.coordinates), self.group.shape, mode="wrap")
 
