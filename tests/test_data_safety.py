@@ -16,6 +16,7 @@ from sample_models import hubbard, run
 import triqs_edf as edf
 from triqs_edf.base.fingerprint import data_hash
 from triqs_edf.formats.tree import difference
+from triqs_edf.results.inputs import job_difference
 
 pytestmark = pytest.mark.filterwarnings("ignore::triqs_edf.EdfWarning")
 
@@ -217,3 +218,14 @@ def test_a_mutable_option_belongs_to_one_plugin():
         plugin.table["moves"].append(3)
     assert Tunable().table == {"moves": [1]}
     assert given == second.table == result.input["vertex"]["options"]["table"] == {"moves": [2]}
+
+
+@pytest.mark.parametrize(("hashed", "shift", "same"), [(1, 3e-10, 1), (1, 1e-6, 0), (0, 1e-6, 1), (0, 1e-3, 0)])
+def test_the_rounding_of_a_mu_that_was_found_from_the_density_makes_no_other_job(hashed, shift, same):
+    model = edf.Model(edf.lattices.square(), edf.interactions.hubbard(2.0), density=0.9)
+    method = {"beta": 2, "n_k": 4, "extension": None, "progress": False}
+    sigma = edf.run(model, solver="ipt", **method).impurity.sigma(np.arange(100))
+    wanted = edf.extend(model, sigma=sigma, **method).input
+    solver = {key: value for key, value in wanted["solver"].items() if hashed or key != "hash"}
+    stored = wanted | {"solver": solver | {"mu": solver["mu"] + shift}}
+    assert job_difference(stored, wanted) == (None if same else "solver/mu")

@@ -94,3 +94,10 @@ def test_a_group_of_its_own_in_that_archive_is_written_and_resumed(groups):
     assert first.identity == again.identity
     with pytest.raises(edf.InputError, match="no solver"):
         edf.extend(dmft, solver="ed")
+
+
+def test_an_interaction_that_does_not_belong_to_sigma_warns(groups):
+    dmft = edf.read_dmft("svo.h5", interaction=edf.interactions.hubbard(2.0), progress=False)
+    with pytest.warns(edf.DataWarning) as seen:
+        edf.extend(dmft, extension=None, progress=False)
+    assert any("U and J are those" in str(warning.message) for warning in seen)

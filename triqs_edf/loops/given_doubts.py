@@ -47,11 +47,17 @@ def _level_doubts(model: Model, solution: ImpuritySolution) -> Iterator[DataWarn
         return
     # Where the model has a density, that is checked instead. A Σ that is too low may hold the double counting.
     wrong_way = abs(mean) if model.double_counting is not None else mean * np.sign(hartree)
-    if model.density is None and wrong_way > _SHIFT * min(abs(hartree), 4 * strength) + 0.01 * strength:
+    is_off = wrong_way > _SHIFT * min(abs(hartree), 4 * strength) + 0.01 * strength
+    if is_off and model.density is None:
         yield DataWarning(
             f"At this mu the impurity holds {solution.density:.3f} electrons, whose Hartree-Fock term is "
             f"{hartree:.3g}, and Σ(∞) is {hartree + mean:.3g}: sigma was computed at another density. Does mu lack "
             "the double counting or DFT's Fermi energy? read_dmft takes both from an archive."
+        )
+    elif is_off and model.double_counting is not None:
+        yield DataWarning(
+            f"Σ(∞) is {hartree + mean:.3g}, and the Hartree-Fock term of the model's interaction is {hartree:.3g}. "
+            "Check that U and J are those of the DMFT run, and that the double counting is not in sigma as well."
         )
     elif (splitting := np.abs(_traceless(excess)).max()) > _SPLITTING * strength:
         yield DataWarning(

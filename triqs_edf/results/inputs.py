@@ -14,6 +14,9 @@ from ..formats.tree import difference
 from .records import Tree, present
 
 ROLES = ("solver", "vertex", "extension")
+# The μ of a given Σ may follow from the density, and so from a fit. Format version 1 found it on a lattice that was
+# not symmetrised; a run then compares its impurity with the stored one before it takes up a result.
+SAME_MU, NEAR_MU = 1e-9, 1e-4
 
 
 def plugin_tree(plugin: Plugin) -> Tree:
@@ -50,6 +53,8 @@ def job_difference(stored: Tree, wanted: Tree) -> str | None:
         old.pop("decided", None)
         for option in new.pop("decided", ()):  # the user has left it open
             old["options"][option] = new["options"][option] = None
+        if "mu" in old and "mu" in new and abs(old["mu"] - new["mu"]) <= (SAME_MU if "hash" in old else NEAR_MU):
+            new["mu"] = old["mu"]
         # Format version 1 has no hash of given data, and could not always tell where a plugin came from.
         if "hash" not in old or "hash" not in new:
             old["hash"] = new["hash"] = None
