@@ -97,3 +97,13 @@ def test_equal_functions_stay_equal_and_zero_stays_zero():
     found = Continuation(IW, 20).scalars(np.column_stack([values, 0 * values, noisy(values, 1e-14)]))(Z)
     assert np.array_equal(found[:, 0], found[:, 2])
     assert not found[:, 1].any()
+
+
+def test_a_large_matrix_loses_little_with_its_faint_elements():
+    vectors = np.eye(6) + 0.01 * np.random.default_rng(0).normal(size=(2, 6, 6))
+
+    def matrix(z):
+        peaks = np.array([[gaussian(z, side + 0.2 * a, 0.8) for a in range(6)] for side in (-2, 1)])
+        return np.einsum("sia,siz,sib->zab", vectors, peaks, vectors)[:, None] / 2
+
+    assert misplaced_weight(Continuation(IW, 20).matrices(matrix(IW))(Z), matrix(Z)) < 0.03

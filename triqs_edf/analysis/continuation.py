@@ -18,6 +18,7 @@ Continued = Callable[[Array], Array]  # z → f(z), with z on the first axis
 
 _NEGLIGIBLE = 1e-11  # relative to the largest value
 _FAINT = 1e-3  # off-diagonal elements below this share of a matrix are far below a continuation's error
+_LARGE, _FAINT_IF_LARGE = 5, 2e-2  # each element costs a fit, so larger matrices also drop those near that error
 _LARGEST_MISFIT = 3.0
 
 
@@ -59,7 +60,8 @@ class Continuation:
         vectors = np.linalg.eigh(generic + dagger(generic))[1]
         rotated = dagger(vectors) @ values @ vectors
         size, one = np.abs(rotated).max(axis=0), np.eye(values.shape[-1], dtype=bool)
-        present = one | (size > _FAINT * size.max(axis=(1, 2), keepdims=True))
+        faint = _FAINT_IF_LARGE if len(one) > _LARGE else _FAINT
+        present = one | (size > faint * size.max(axis=(1, 2), keepdims=True))
         rotated = rotated * present
         continued = self.scalars(rotated) if self.noise is None else self._by_projections(rotated, present)
         return lambda z: np.einsum("kai,zkij,kbj->zkab", vectors, continued(z), vectors.conj(), optimize=True)

@@ -73,7 +73,8 @@ def bands(
 
     The thin lines are the bands of H(k) + Σ_Hartree-Fock, shifted to hold the same density.
     """
-    path = path if isinstance(path, KPath) else k_path(result, path)
+    if not isinstance(path, KPath):  # Σ is continued at each k, which is slow if it has many elements
+        path = k_path(result, path, count=100 if result.model.n_correlated > _MOST_ORBITALS else 200)
     omega = frequencies_in(window)
     # A line narrower than a pixel would break up into dots.
     span = result.lattice.basis.cutoff / 2 if omega is None else omega[-1] - omega[0]
