@@ -13,19 +13,14 @@ os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # one 
 
 import argparse
 import json
-import shutil
-import subprocess
-import sys
 import tempfile
 import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from release import ROOT, apart, installed
 
-ROOT = Path(__file__).resolve().parents[1]
-RELEASE = "1232d30"
-TOOLS = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
 MODELS = [(4.0, 0.25), (8.0, 0.28)]  # the paper's U and T
 
 # A whole run in a fresh process, Numba's import included. `busy` leaves out the time in which a rank waits.
@@ -84,27 +79,16 @@ print(json.dumps(facts | {name: solution.info.get(name) for name in ("thermal_mu
 """
 
 
-def apart(script: str, *arguments: object, ranks: int = 1, folder: Path = ROOT) -> dict[str, Any]:
-    """What a script prints as JSON. It imports the package that lies in `folder`."""
-    launcher = [shutil.which("mpirun", path=TOOLS) or "mpirun", "-n", str(ranks)] if ranks > 1 else []
-    command = [*launcher, sys.executable, "-c", script, *map(str, arguments)]
-    return json.loads(subprocess.run(command, cwd=folder, check=True, stdout=subprocess.PIPE).stdout)
-
-
 def distance(first: dict[str, Any], second: dict[str, Any]) -> float:
     return float(abs(np.subtract(first["sigma"], second["sigma"])).max() / np.abs(first["sigma"]).max())
 
 
 def release(folder: Path, _: Path) -> None:
-    source, installed = folder / "source", folder / "installed"
-    subprocess.run(["git", "clone", "--quiet", "--no-checkout", ROOT, source], check=True)
-    subprocess.run(["git", "checkout", "--quiet", RELEASE], cwd=source, check=True)
-    pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-index", "--no-deps", "--no-build-isolation"]
-    subprocess.run([*pip, "--disable-pip-version-check", "--target", installed, source], check=True)
+    first = installed(folder)
     print("| U, T | release | now | faster by (target 5) | Σ differs by |\n|---|---|---|---|---|")
     for case in MODELS:
-        old, new = apart(DMFT, *case, 1, folder=installed), apart(DMFT, *case, 1)
-        assert Path(old["file"]).is_relative_to(installed.resolve()), old["file"]
+        old, new = apart(DMFT, *case, 1, folder=first), apart(DMFT, *case, 1)
+        assert Path(old["file"]).is_relative_to(first.resolve()), old["file"]
         (before,), (after,) = old["busy"], new["busy"]
         print(
             f"| {case} | {before:.1f} s | {after:.1f} s | {before / after:.1f} | {distance(old, new):.0e} |", flush=True

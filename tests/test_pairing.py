@@ -330,3 +330,12 @@ def test_an_unstable_spin_ladder_is_refused():
     result = run(square(), hubbard(4.0), 1.0, 0.1, 8, vertex="s2f", extension="bse")
     with pytest.raises(edf.PhysicsError, match="stable particle-hole ladder"):
         pairing(result)
+
+
+def test_projected_gives_the_same_modes_under_both_ladders():
+    model = edf.Model(edf.lattices.square(), edf.interactions.hubbard(4.0), density=0.9)
+    options = {"solver": edf.plugin("ed", bath_sites=3), "vertex": "projected", "progress": False}
+    results = (edf.run(model, temperature=0.4, n_k=4, extension=name, **options) for name in ("edf", "ladder_df"))
+    fast, dense = (edf.analysis.pairing(result, count=2) for result in results)
+    assert [mode.symmetry for mode in dense] == [mode.symmetry for mode in fast] == ["B1g", "A1g"]
+    assert [mode.eigenvalue for mode in dense] == pytest.approx([mode.eigenvalue for mode in fast], abs=1e-3)

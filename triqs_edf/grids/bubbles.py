@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.fft import fftn, ifftn
+import scipy  # loads scipy.fft on first use
 
 from ..base.linalg import Array
 from .grid import Grid
@@ -36,7 +36,7 @@ class Bubbles:
         line_tk = grid.team.transpose(line_tk, 0, (self._times, grid.spread.point_shares), None)
         whole, axes = self._unfolded(line_tk), range(1, 1 + len(mesh.shape))
         whole = whole.reshape(len(whole), *mesh.shape, width)
-        transform, norm = (ifftn, "backward") if reflected else (fftn, "forward")
+        transform, norm = (scipy.fft.ifftn, "backward") if reflected else (scipy.fft.fftn, "forward")
         line_tr = transform(whole, axes=axes, norm=norm, overwrite_x=True).reshape(len(whole), mesh.size, width)
         return grid.team.transpose(line_tr, 1, (self._times, self._cells), None)
 
@@ -53,6 +53,6 @@ class Bubbles:
         grid, mesh, elements = self._grid, self._grid.mesh, self._grid.team.shares(len(chi_r))
         chi_r = grid.team.transpose(chi_r, 0, (elements, self._cells), None)
         axes = range(1, 1 + len(mesh.shape))
-        chi_q = ifftn(chi_r.reshape(len(chi_r), *mesh.shape), axes=axes, norm="forward", overwrite_x=True)
+        chi_q = scipy.fft.ifftn(chi_r.reshape(len(chi_r), *mesh.shape), axes=axes, norm="forward", overwrite_x=True)
         chi_q = chi_q.reshape(len(chi_q), mesh.size)[:, mesh.k.points]
         return grid.team.transpose(chi_q, 1, (elements, grid.spread.point_shares), None)

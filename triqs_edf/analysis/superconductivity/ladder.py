@@ -9,6 +9,7 @@ import numpy as np
 
 from ...base.linalg import Array
 from ...contract.lattice_result import LatticeResult
+from ...contract.vertices.form_factors import FormFactorVertex
 from ...errors import ConvergenceWarning, InputError, PhysicsError
 from ...model.bands import Bands
 from ...model.model import Model
@@ -33,7 +34,8 @@ class PairLadder:
     def of(cls, lattice: LatticeResult) -> PairLadder:
         assert lattice.vertex is not None and lattice.solution is not None
         group, fermion, info = Group(lattice.mesh), lattice.basis.fermion, lattice.solution.info
-        if "n_fermionic" in info and info.get("crossed", True):  # the ladder was summed on a box of frequencies
+        on_a_box = "n_fermionic" in info and info.get("crossed", True)
+        if on_a_box and not isinstance(lattice.vertex, FormFactorVertex):  # whose values lack the pair channel
             box = BoxVertex(group, lattice, int(info["n_fermionic"]), int(info["n_bosonic"]))
             return cls(group, _lines(group, lattice, box.n), box)
         lines, rungs = _lines(group, lattice, fermion.index[fermion.positive]), lattice.rungs()

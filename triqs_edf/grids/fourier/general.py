@@ -7,7 +7,7 @@ It comes back as X = ½ [(1 + i) P + (1 − i) Pᵀ], which holds for the transf
 from __future__ import annotations
 
 import numpy as np
-import scipy.fft
+import scipy  # loads scipy.fft on first use, which a run on the square lattice never comes to
 
 from ...base.linalg import Array
 from .base import Transform
