@@ -56,3 +56,16 @@ def test_any_printable_text_is_a_valid_name(tmp_path):
 def test_a_temperature_far_below_the_energy_range(tmp_path, capsys):
     assert main(["run", str(write(tmp_path, SMALL.replace("0.4", "1e-5")))]) == 2
     assert "temperature is too low" in capsys.readouterr().err and not list(tmp_path.glob("*.h5"))
+
+
+def test_too_many_ligands_for_the_memory_are_refused_before_their_bands_are_found(monkeypatch):
+    model = edf.Model(NINETY, edf.interactions.hubbard(2.0), density=1.0, impurities=[[0]])
+    monkeypatch.delattr(type(NINETY), "band_edges")
+    with pytest.raises(InputError, match="Not enough memory"):
+        edf.run(model, beta=2, n_k=64, max_memory=1)
+
+
+def test_too_many_points_on_a_path():
+    model = edf.Model(edf.lattices.square(), edf.interactions.hubbard(2.0), density=1.0)
+    with pytest.raises(InputError, match="at most 1000000 points"):
+        edf.analysis.k_path(edf.run(model, beta=1, n_k=2, progress=False), count=10**10)

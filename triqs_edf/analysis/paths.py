@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..base.limits import PATH_POINTS
 from ..base.linalg import Array
 from ..base.options import integer
 from ..errors import DataWarning, InputError, unknown
@@ -73,7 +74,9 @@ def k_path(
     if not len(lengths) or not lengths.all():
         raise InputError(f"A path needs two or more corners, each different from the last; got {corners!r}.")
     ticks = np.concatenate([[0.0], np.cumsum(lengths)])
-    steps = np.maximum(np.rint(integer("count", count) * lengths / ticks[-1]), 1).astype(int)
+    if integer("count", count) > PATH_POINTS:
+        raise InputError(f"A path can have at most {PATH_POINTS} points; got count={count}.")
+    steps = np.maximum(np.rint(count * lengths / ticks[-1]), 1).astype(int)
     distance = np.interp(np.arange(steps.sum() + 1), np.concatenate([[0], np.cumsum(steps)]), ticks)
     return KPath(np.column_stack([np.interp(distance, ticks, x) for x in ends.T]), distance, ticks, tuple(labels))
 

@@ -6,6 +6,7 @@ from ..errors import InputError
 
 ORBITALS = 48  # that one interaction joins: its tensor has n⁴ elements
 BETA_CUTOFF = 1e6  # the energy range over the temperature: an archive holds about as many frequencies
+PATH_POINTS = 1_000_000
 JOB_FILE_BYTES = 4_000_000
 KEY_PARTS = 16  # of a dotted key in a job file: the time to parse it grows as their square
 

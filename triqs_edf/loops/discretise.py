@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..base.basis import Basis, round_up
-from ..base.limits import require_temperature
+from ..base.limits import ORBITALS, require_temperature
 from ..base.parallel import Team
 from ..contract.sizes import Sizes
 from ..grids.grid import Grid
@@ -34,6 +34,8 @@ def default_cutoff(job: Job) -> float:
 def discretise(job: Job, team: Team, basis: Basis | None = None) -> Grid:
     """The grid for this job, after a check that it fits in memory. `basis` is that of a resumed run."""
     model, settings = job.model, job.settings
+    if model.n_orbitals > ORBITALS:  # even the edges of so many bands take long to find
+        memory.require(job, memory.least_sizes(job, 1, team.size), team)
     if basis is None:
         cutoff = settings.cutoff or default_cutoff(job)
         require_temperature(job.beta, cutoff)
