@@ -124,3 +124,16 @@ def test_bad_bands_are_refused(changes, message):
     with pytest.raises(edf.InputError, match=message):
         bands = from_projectors(**{"hamiltonian": h_k, "projectors": q_k, "mesh": (4, 4), **changes})
         run(edf.Model(bands, U4, density=2.0), n_k=4)
+
+
+@pytest.mark.parametrize(
+    ("splitting", "options", "dc", "averaged"),
+    [(1e-3, {}, 0, True), (1e-3, {"symmetry": False}, 0, False), (0.2, {}, 0, False), (1e-3, {}, 0.2, False)],
+)
+def test_sigma_is_averaged_over_orbitals_that_differ_only_slightly(tmp_path, splitting, options, dc, averaged):
+    bands = on_mesh(edf.lattices.two_orbital(delta=splitting), (4, 4))
+    model = edf.Model(bands, edf.interactions.kanamori(2.0, 0.3), density=1.5, double_counting=np.diag([0, dc]))
+    run(model, n_k=4, archive=tmp_path / "run.h5", **options)
+    found = edf.load(tmp_path / "run.h5")
+    first, second = found.impurity.sigma([0])[0].diagonal()
+    assert found.converged and (abs(first - second) < 1e-12) == averaged == ("averaged" in found.summary())

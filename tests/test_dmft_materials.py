@@ -90,3 +90,11 @@ def test_a_chemical_potential_without_the_double_counting_warns(solved):
     assert not by_hand(solved, sigma - 2 * np.eye(3), solved.mu - 2).warnings
     with pytest.warns(edf.DataWarning, match="lack the double counting"):
         by_hand(solved, sigma, solved.mu - 2)
+
+
+@pytest.mark.filterwarnings("ignore::triqs_edf.DataWarning")
+def test_the_model_of_srvo3_is_solved_anew_at_the_u_of_its_archive(shared):
+    dmft = read(shared, "triqs_archives/v3.2_solid_dmft_svo.h5")
+    result = edf.run(dmft.model, beta=20, n_k=dmft.n_k, extension=None, max_iterations=30, **QUIET)
+    assert result.converged
+    np.testing.assert_allclose(edf.analysis.occupations(result), 1 / 3, atol=1e-3)

@@ -18,7 +18,7 @@ from ..base.parallel import Team
 from ..errors import InputError
 from ..model.bands import Bands
 from ..model.downfolded import ENERGIES, Probe
-from ..model.equivalence import Twin, find_twins, unrelated
+from ..model.equivalence import Twin, find_twins, nearly_degenerate, unrelated
 from ..model.impurities import direct_sum
 from ..model.model import Model
 from ..model.symmetry import normalised
@@ -34,6 +34,7 @@ class ProjectedGrid(Grid):
     def __init__(self, model: Model, mesh: Mesh, basis: Basis, team: Team) -> None:
         self._discretise(mesh, basis, team, model.n_correlated)
         self.particle_hole = None
+        self.degenerate: list[int] = []  # the impurities whose Σ is averaged over their orbitals
         self.model, self.twins, self.projection = model, unrelated(model.impurities), model.projection
         self._within = direct_sum([np.ones((impurity.n_orbitals,) * 2) for impurity in model.impurities])
         self._double_counting = np.zeros_like(self._within)
@@ -125,6 +126,27 @@ class ProjectedGrid(Grid):
 
     def local(self, x_wk: Array) -> Array:
         return self._within * super().local(x_wk)
+
+    def degenerate_impurities(self) -> list[int]:
+        """Those whose orbitals differ only by the errors of the projectors, which could seed a false orbital order."""
+        model, zero = self.model, np.zeros_like(self._within)
+        probe = Probe(model, self.mesh.shape, zero)
+        counted = model.double_counting_at(np.eye(self.n_orbitals) / 2)
+        splitting = zero if counted is None else counted - self._means(counted, range(len(model.blocks)))
+        bare = self.local(self.resolvent(probe.level + probe.width * ENERGIES, -splitting))
+        found = [i for i, b in enumerate(model.blocks) if nearly_degenerate(model.impurities[i], bare[:, b, b])]
+        return self.team.broadcast([i for i, twin in enumerate(self.twins) if twin.source in found])
+
+    def without_splitting(self, sigma: Array) -> Array:
+        """Σ[..., a, b] with the block of each degenerate impurity replaced by its mean level."""
+        return self._means(sigma, self.degenerate)
+
+    def _means(self, sigma: Array, impurities: Iterable[int]) -> Array:
+        sigma = sigma.copy()
+        for block in (self.model.blocks[i] for i in impurities):
+            mean = np.einsum("...aa->...a", sigma[..., block, block]).mean(axis=-1)
+            sigma[..., block, block] = np.multiply.outer(mean, np.eye(block.stop - block.start))
+        return sigma
 
     def equivalent_impurities(self, given: Array | None = None) -> list[Twin]:
         """The impurities that have the same local G on this mesh, and the same `given` matrices [:, a, b].

@@ -139,6 +139,8 @@ class Calculation:
             whole = self.grid.gathered(solution.sigma_nonlocal)
             solution = replace(solution, sigma_nonlocal=whole, leading_eigenvalue=None, delta_step=None)
         impurity = replace(state.impurity, problem=replace(state.impurity.problem, team=Team.alone()))
+        if isinstance(self.grid, ProjectedGrid) and self.grid.degenerate:
+            impurity = replace(impurity, info={**impurity.info, "degenerate": self.grid.degenerate})
         lattice = lattice_result(job.model, self.grid.mesh, impurity, state.mu, state.vertex, solution, job.extension)
         identity, seconds = self.grid.team.broadcast((uuid.uuid4().hex, dict(self.monitor.seconds)))
         return Result(

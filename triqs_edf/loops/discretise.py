@@ -12,6 +12,7 @@ from ..grids.grid import Grid
 from ..grids.mesh import Mesh
 from ..grids.pairs import pair_blocks
 from ..grids.projected import ProjectedGrid
+from ..model.bands import Bands
 from ..model.downfolded import downfolded_particle_hole, downfolded_symmetry
 from ..model.model import Model
 from ..model.particle_hole import ParticleHole, detect_particle_hole
@@ -63,6 +64,8 @@ def discretise(job: Job, team: Team, basis: Basis | None = None) -> Grid:
     grid = ProjectedGrid(model, mesh, basis, team)
     if settings.symmetry and len(model.impurities) > 1:
         grid.twins = grid.equivalent_impurities(given)
+    if settings.symmetry and given is None and isinstance(model.lattice, Bands):
+        grid.degenerate = grid.degenerate_impurities()
     if given is None:
         grid.particle_hole = team.broadcast(_particle_hole(model, grid))
     return grid

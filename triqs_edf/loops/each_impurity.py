@@ -54,6 +54,8 @@ def _checked(solver: SolverPlugin, problem: ImpurityProblem, solution: ImpurityS
 def symmetrised_sigma(grid: Grid, constant: Array, dynamic: Array) -> tuple[Array, Array]:
     """The part of Σ = constant + dynamic that is Hermitian and has all the symmetries of the grid."""
     sigma = grid.symmetrised(constant + dagger(constant)) / 2, grid.symmetrised(hermitian(dynamic))
+    if isinstance(grid, ProjectedGrid):
+        sigma = grid.without_splitting(sigma[0]), grid.without_splitting(sigma[1])
     return sigma if grid.particle_hole is None else grid.particle_hole.symmetrised(*sigma)
 
 

@@ -11,6 +11,7 @@ from ..base.linalg import Array, dagger
 from .impurities import Impurity, nearest_unitary, turned
 
 FOUND = 2e-5  # relative; a Wannier90 file has six decimals in each of many hoppings
+ROUNDING, DEGENERATE = 1e-10, 5e-3  # relative differences between the local G of a shell's orbitals
 DECLARED = 0.05  # for impurities of one `kind`
 
 
@@ -72,3 +73,16 @@ def _rotations(first: Array, second: Array, tolerance: float) -> Iterator[Array]
             if np.array_equal(exchange @ exchange.T, one):
                 yield exchange
     yield from rotations
+
+
+def nearly_degenerate(impurity: Impurity, green: Array) -> bool:
+    """Whether its orbitals are alike but for the errors of the projectors. `green` [:, a, b] is its bare local G.
+
+    The interaction must not change when the orbitals are rotated among themselves or one changes its sign.
+    """
+    tensor, one = impurity.interaction.tensor, np.eye(impurity.n_orbitals)
+    for action in (np.roll(one, 1, axis=0), one - 2 * np.outer(one[0], one[0])):
+        if not np.allclose(np.einsum("ai,bj,ck,dl,ijkl->abcd", *[action] * 4, tensor, optimize=True), tensor):
+            return False
+    mean = np.einsum("zaa->z", green)[:, None, None] / len(one)
+    return bool(ROUNDING < np.abs(green / mean - one).max() < DEGENERATE)

@@ -137,10 +137,12 @@ class Result:
         occupations = [f"{part.density:.6f}" for part in self.impurities]
         distinct = sum("equivalent_to" not in part.info for part in self.impurities)
         counted = [part.double_counting.diagonal().real.mean() for part in self.impurities]
+        averaged = ", ".join(map(str, self.impurity.info.get("degenerate", ())))
         lines = {
             "method": " + ".join(plugins) + (", self-consistent" if self.input["settings"]["self_consistent"] else ""),
             **{option: _values_of(option, decided) for options in decided.values() for option in options},
             "symmetry": self.model.lattice.note,
+            "degenerate": averaged and f"Σ is averaged over the orbitals of impurity {averaged}",
             "state": f"T = {self.temperature:.6g}, {'x'.join(map(str, self.n_k))} k-points",
             "converged": "yes" if self.converged else f"NO (stage: {self.stage})",
             "alpha_s": "" if self.alpha_s is None else f"{self.alpha_s:.6f}",
