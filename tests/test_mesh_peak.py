@@ -56,3 +56,9 @@ def test_an_even_mesh_can_miss_the_corner_of_a_hexagonal_zone():
     missing, holding = (run(triangular, 10.0, 0.15, n_k) for n_k in (8, 9))
     assert not holding.warnings and holding.lattice.leading_q == pytest.approx([2 * np.pi / 3] * 2)
     assert abs(estimate(missing)[0] - holding.alpha_s) < abs(missing.alpha_s - holding.alpha_s) / 2
+
+
+def test_a_mesh_of_three_points_is_flagged_far_from_the_instability_too():
+    model = edf.Model(edf.lattices.square(), edf.interactions.hubbard(4.0), density=1.0)
+    with pytest.warns(edf.FiniteSizeWarning, match="misses the peak"):
+        assert edf.run(model, temperature=0.25, n_k=3, progress=False).alpha_s < 0.3

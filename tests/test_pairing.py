@@ -207,7 +207,9 @@ def test_a_doubled_cell_has_the_modes_of_the_simple_one(cuprate):
         assert mode.eigenvalue == pytest.approx(expected.eigenvalue, rel=1e-4)
         assert mode.dual_eigenvalue == pytest.approx(expected.dual_eigenvalue, rel=1e-4)
         assert mode.label == expected.label
-    assert pair_susceptibility(doubled, "s").total == pytest.approx(pair_susceptibility(cuprate, "s").total, rel=1e-4)
+    for form in ("s", "d", "d_xy", "p_x"):
+        found, expected = (pair_susceptibility(result, form).total for result in (doubled, cuprate))
+        assert found == pytest.approx(expected, rel=1e-4)
 
 
 @pytest.mark.parametrize("change", [{"symmetry": False}, {"accuracy": 1e-12, "cutoff": 200.0}])

@@ -31,6 +31,7 @@ FINITE_SIZE = 1 / 3  # ξ / n_k beyond which 1 − α_s is too large by a third 
 ORDERED = 1 / 2  # ξ / n_k at which the curves of all cubic meshes cross, which marks the ordering temperature
 DRIFT = 0.05  # of the lattice's density: electrons for each impurity, or a share of the electrons or the holes
 MISSED = 4 / 3  # 1 − α on the mesh over 1 − α at the peak between its points
+MISSED_BY = 0.1  # or their difference, which also shows it far from the instability
 
 _ORDERED = (
     "means that this temperature is at or below the ordering temperature. "
@@ -112,7 +113,7 @@ def _long_range(grid: Grid, leading_eigenvalue: Array) -> Iterator[EdfWarning]:
         return
     eigenvalues, q = through_peak(1 - gaps[mesh.k.owner].reshape(mesh.shape))
     gap = 1 - float(eigenvalues.flat[0])  # on a mesh that holds the peak, the least of `gaps`
-    if gap * MISSED < gaps.min():
+    if gap * MISSED < gaps.min() or gap + MISSED_BY < gaps.min():
         yield _missed_peak(mesh.shape, q, 1 - gaps.min(), 1 - gap)
     if gap <= 0:
         if sum(size > 1 for size in mesh.shape) == 3:

@@ -62,6 +62,17 @@ class PrimitiveCell:
         """Its lattice vectors. Where none were given, its own count as the Cartesian axes."""
         return given if np.array_equal(given, np.eye(len(given))) else self.basis @ given
 
+    def between_sites(self, amplitudes: dict[tuple[int, ...], complex]) -> dict[tuple[int, ...], Array]:
+        """A form that is {its own lattice vector: number} in every orbital, as {R: matrix} of the given cell."""
+        size, table = self.green.shape[-1], dict[tuple[int, ...], Array]()
+        for (steps, amplitude), translation in product(amplitudes.items(), self.translations):
+            cell = steps @ self.basis - translation.vector
+            if np.abs(cell - np.rint(cell)).max() < 1e-6:
+                for a, (image, shift) in enumerate(zip(*translation, strict=True)):
+                    vector = tuple((np.rint(cell).astype(int) + shift).tolist())
+                    table.setdefault(vector, np.zeros((size, size), complex))[a, image] += amplitude
+        return table
+
     def scalars(self, matrices: Array) -> Array:
         """Tr X G^m for m from 0 up, as [m, k1, k2, (k3)] over its zone, with G in units of its largest size."""
         green = self.green / np.linalg.norm(self.green, axis=(-2, -1)).max()

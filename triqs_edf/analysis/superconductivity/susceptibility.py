@@ -23,6 +23,7 @@ from .bands import opposite
 from .equation import PAULI, GapEquation
 from .ladder import PairLadder, require_ladder
 from .local import frequency_sum
+from .primitive import PrimitiveCell
 from .spaces import space_for
 
 TOLERANCE = 1e-9
@@ -44,7 +45,11 @@ def pair_susceptibility(result: Result, form: str | Mapping[tuple[int, ...], Arr
     (sin kx and sin ky), each in every orbital; or "interlayer", σx between the two halves of the orbitals.
     """
     result = require_ladder(result, "The pair susceptibility")
-    phi, fermion = form_on_mesh(form, result.model, result.lattice.mesh.shape), result.lattice.basis.fermion
+    shape, fermion = result.lattice.mesh.shape, result.lattice.basis.fermion
+    if isinstance(form, str) and form in _FORMS:  # a name means the same in any supercell
+        green = result.lattice.green([0]).reshape(*shape, result.model.n_orbitals, -1)
+        form = PrimitiveCell.of(green, result.model.lattice.units).between_sites(_named(form, len(shape)))
+    phi = form_on_mesh(form, result.model, shape)
     over_frequency = 2 * frequency_sum(fermion)[fermion.positive].real
     bubble = vertex = 0.0
     with limited_threads(result.input["settings"].get("threads", 1)):
@@ -109,6 +114,10 @@ def _is_unstable(rung: LinearOperator, start: Array) -> bool:
         return False
 
 
+def _named(name: str, dimension: int) -> dict[tuple[int, ...], complex]:
+    return {(*vector, 0)[:dimension]: value for vector, value in _FORMS[name].items()}
+
+
 def form_on_mesh(form: object, model: Model, shape: tuple[int, ...]) -> Array:
     """φ as [k1, k2, (k3,) a, b]."""
     one = np.eye(model.n_orbitals)
@@ -119,7 +128,7 @@ def form_on_mesh(form: object, model: Model, shape: tuple[int, ...]) -> Array:
     elif isinstance(form, str):
         if form not in _FORMS:
             raise unknown("form", form, [*_FORMS, "interlayer"])
-        form = {(*vector, 0)[: len(shape)]: value for vector, value in _FORMS[form].items()}
+        form = _named(form, len(shape))
     if not isinstance(form, Mapping) or not form:
         raise InputError(f"form must be a name or a dict such as {{(1, 0): 0.5, (-1, 0): 0.5}}; got {form!r}.")
 
