@@ -76,7 +76,8 @@ class Matrix:
         """Gauss's rule for the spectrum that one set of lanes sees: nodes, weights that sum to 1, and residuals."""
         x, y = padded(vectors / np.linalg.norm(vectors)), _zeros(len(vectors), vectors.shape[1], vectors.dtype)
         alpha, beta = kernels.lanczos(self.rows, x.view(float), y.view(float), steps, 1e-9 * (self.width + 1))
-        nodes, states = eigh_tridiagonal(alpha, beta[:-1], check_finite=False)
+        # The driver stemr, the default of SciPy 1.15, can fail on repeated Ritz values.
+        nodes, states = eigh_tridiagonal(alpha, beta[:-1], check_finite=False, lapack_driver="stev")
         return nodes, states[0] ** 2, beta[-1] * abs(states[-1])
 
     @cached_property
