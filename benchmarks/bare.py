@@ -47,8 +47,9 @@ def one_transform(grid: Grid, transform: Transform) -> float:
     square = matrices(times, times, real=True)
     total = in_pieces(len(mesh) * transform.width, (times,), lambda x: square @ x.reshape(times, -1), real=True)
     if isinstance(transform, EvenTransform):
-        cosines = partial(transform._along_axes, transform._sums)
-        return total + in_pieces(times * transform._rows, transform._corner, cosines, real=True)
+        cosines = partial(transform._sums_from_space, first=0, count=len(mesh.shape))
+        corner = tuple(size // 2 + 1 for size in mesh.shape)
+        return total + in_pieces(times * transform._rows, corner, cosines, real=True)
     fft = partial(scipy.fft.rfftn, axes=range(1, 1 + len(mesh.shape)))
     return total + in_pieces(times * transform._rows, mesh.shape, fft, real=True)
 
