@@ -4,6 +4,7 @@ import inspect
 import re
 from functools import reduce
 from pathlib import Path
+from typing import get_origin
 
 import pytest
 from sample_models import hubbard, run
@@ -34,9 +35,7 @@ def described(name):
     if plugin:
         return [*(Settings if role == "run" else registry.plugin_class(role, plugin)).declared()], []
     thing = reduce(getattr, name.split("."), edf)
-    if not (inspect.isclass(thing) or inspect.isroutine(thing)) or (
-        isinstance(thing, type) and issubclass(thing, BaseException)
-    ):
+    if not callable(thing) or get_origin(thing) or (isinstance(thing, type) and issubclass(thing, BaseException)):
         return [], []
     parameters = inspect.signature(thing).parameters.values()
     kinds = inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY

@@ -52,12 +52,9 @@ from triqs_edf.scans import scanner
 def scan(archive):
     return edf.scan(hubbard(2), temperature=[1, 0.5], archive=archive and edf.Archive(archive, "edf"), **{QUICK!r})
 
-def fatal(function):
-    def call(*arguments, **keywords):
-        if next(calls) == moment:
-            os.kill(os.getpid(), signal.SIGKILL)
-        return function(*arguments, **keywords)
-    return call
+def fatal(event, arguments):
+    if event in ("os.rename", "os.mkdir", "os.rmdir") and next(calls) == moment:
+        os.kill(os.getpid(), signal.SIGKILL)
 
 def noting(*arguments, calculate=scanner.calculate, **keywords):
     result = calculate(*arguments, **keywords)
@@ -71,8 +68,7 @@ for moment in itertools.count():
         copy.write(original.read())
     if os.fork() == 0:
         calls, scanner.calculate = itertools.count(), noting
-        for name in ("replace", "mkdir", "rmdir"):
-            setattr(os, name, fatal(getattr(os, name)))
+        sys.addaudithook(fatal)
         scan(f"{{moment}}/scan.h5")
         os._exit(0)
     if os.wait()[1] != signal.SIGKILL:
