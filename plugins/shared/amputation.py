@@ -37,7 +37,7 @@ def _amputated(data: dict[str, Array], solution: ImpuritySolution) -> dict[str, 
     reach, n = size + last, np.arange(-size, size)
     g = data["g"].reshape(-1, orbitals, orbitals) if "g" in data else solution.green(np.arange(-reach, reach))
     line, shifted = g[n + reach], g[n + reach + np.arange(-last, last + 1)[:, None]]
-    pair = np.einsum("nac,mndb->mnabcd", line, shifted).reshape(*shifted.shape[:2], orbitals**2, -1)
+    pair = pair_product(line, shifted)
 
     equal, opposite = (_in_our_order(data[name], orbitals) for name in ("up_up", "up_down"))
     _require_every_element(opposite, solution)
@@ -108,3 +108,10 @@ def with_exact_limits(f: Array, inside: Array, outside: Array, bare: Array) -> A
     column = (one - np.einsum("wivj,vjk->wik", f, inside)) @ screened
     row = np.einsum("hi,ivk->hvk", screened, one[:, None] - np.einsum("wij,wjvk->ivk", inside, f))
     return bordered(f, column, row, (one - np.einsum("ivj,vjk->ik", row, inside)) @ screened)
+
+
+def pair_product(first: Array, second: Array) -> Array:
+    """A_ac B_db as a matrix over the pairs (ab),(cd). A and B need not be square."""
+    product = first[..., :, None, :, None] * second.swapaxes(-1, -2)[..., None, :, None, :]
+    *stack, a, b, c, d = product.shape
+    return product.reshape(*stack, a * b, c * d)

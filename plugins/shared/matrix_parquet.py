@@ -19,7 +19,7 @@ import numpy as np
 from triqs_edf.toolkit import Array, Basis, bubble, dagger, inv, one_plus, pair_bubble
 
 from .orbitals import interacting_orbitals, natural_orbitals
-from .parquet import Parquet
+from .parquet import Parquet, reducible
 
 MAX_STEPS = 80
 NOISE = 100  # times the accuracy of the basis: a smaller T Σ χ χ is lost in its error
@@ -167,8 +167,7 @@ def solve_matrix_parquet(
     rungs = rungs * (allowed / np.maximum(equations.instability(rungs), allowed))[:, None, None]
     rungs, converged = _relaxed(equations, rungs, tolerance)
 
-    product = rungs[:, None] @ equations.chi
-    phi = -product @ inv(one_plus(product.copy())) @ rungs[:, None]
+    phi = reducible(rungs[:, None], equations.chi)[0]
     state = {"rungs": pairs @ rungs @ dagger(pairs), "instability": equations.instability(rungs)}
     return Parquet(
         {r: basis.boson.complete(x) for r, x in _by_name(pairs[:, None] @ phi @ dagger(pairs)[:, None]).items()},

@@ -9,7 +9,7 @@ from ..errors import ArchiveError, ConvergenceWarning
 from ..results.pairing import summary_lines
 from ..results.store import load
 from . import CONVERGED, NOT_CONVERGED, tell
-from .show import stored
+from .show import only_one, stored
 
 
 def execute(arguments: Namespace) -> int:
@@ -17,11 +17,7 @@ def execute(arguments: Namespace) -> int:
     request = checked_request({key: value for key, value in given.items() if value is not None})
     assert request is not None
     path, found = arguments.file, stored(arguments.file, arguments.group)
-    if not found:
-        raise ArchiveError(f"{path} holds no triqs_edf result. `triqs-edf show` lists what it holds.")
-    if len(found) > 1:
-        raise ArchiveError(f"{path} holds several results. Choose a --group: {', '.join(name for name, _ in found)}.")
-    group, is_scan = found[0]
+    group, is_scan = only_one(found, path)
     if is_scan:
         raise ArchiveError(f"{path} holds a scan. Choose one point with --group, or add [pairing] to its job file.")
     before = load(path, group=group)

@@ -8,20 +8,15 @@ from typing import Any
 
 from .. import plots
 from ..analysis.paths import angle
-from ..errors import ArchiveError
 from ..results.store import load
 from ..scans import load_scan
 from . import tell
-from .show import stored
+from .show import only_one, stored
 
 
 def execute(arguments: Namespace) -> int:
     path, found = Path(arguments.file), stored(arguments.file, arguments.group)
-    if not found:
-        raise ArchiveError(f"{path} holds no triqs_edf result. `triqs-edf show` lists what it holds.")
-    if len(found) > 1:
-        raise ArchiveError(f"{path} holds several results. Choose a --group: {', '.join(name for name, _ in found)}.")
-    group, is_scan = found[0]
+    group, is_scan = only_one(found, path)
     source = load_scan(path, group=group) if is_scan else load(path, group=group)
     if not source.converged:
         tell("ConvergenceWarning: " + ("Not all points converged." if is_scan else "This run did not converge."))

@@ -52,6 +52,15 @@ def stored(path: str, key: str) -> list[tuple[str, bool]]:
         return list(_search(node, key.strip("/"), (), hdf.Allowance(node)))
 
 
+def only_one(found: list[tuple[str, bool]], path: object) -> tuple[str, bool]:
+    """The single result or scan among those that are `stored` in a file."""
+    if not found:
+        raise ArchiveError(f"{path} holds no triqs_edf result. `triqs-edf show` lists what it holds.")
+    if len(found) > 1:
+        raise ArchiveError(f"{path} holds several results. Choose a --group: {', '.join(name for name, _ in found)}.")
+    return found[0]
+
+
 def _search(
     node: hdf.Node | None, name: str, parents: tuple[h5py.Group, ...], allowance: hdf.Allowance
 ) -> Iterator[tuple[str, bool]]:

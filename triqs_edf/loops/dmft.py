@@ -15,7 +15,7 @@ from ..errors import DataWarning
 from ..grids.filling import MuSearch
 from ..grids.grid import Grid
 from .each_impurity import distinct_problems, solved
-from .embedding import embed, recounted
+from .embedding import cell_density, embed, recounted
 from .job import Job
 from .monitor import Monitor
 
@@ -151,10 +151,7 @@ class _Loop:
 
     def density(self, solution: ImpuritySolution) -> tuple[float, float]:
         """The electrons in a cell, and how far from the target they may be: the tolerance, or 3σ of the noise."""
-        density = solution.density
-        if not self.job.model.is_plain:  # the other bands hold electrons too
-            grid = self.grid.less(solution.problem.double_counting)
-            density = grid.filling(solution.mu, grid.on_k(solution.sigma_constant + solution.sigma_dynamic)).density
+        density = cell_density(self.grid, self.job.model, solution)
         noise = 12 * solution.noise * np.abs(solution.g).max() ** 2 / self.job.beta
         allowed = max(100 * self.job.settings.tolerance, 100 * self.grid.basis.accuracy, noise)
         return self.grid.team.broadcast((density, allowed))

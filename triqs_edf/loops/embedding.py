@@ -93,3 +93,11 @@ def _first_filling(grid: Grid, model: Model) -> Array:
     free = embed(grid, model, mu, 0 * one, np.zeros((len(grid.basis.n), *one.shape)), hold=True)
     filling = grid.basis.fermion.total(free.guessed_green).diagonal().real
     return np.diag(np.concatenate([np.full(len(filling[block]), filling[block].mean()) for block in model.blocks]))
+
+
+def cell_density(grid: Grid, model: Model, solution: ImpuritySolution) -> float:
+    """The electrons in a cell. Unless the model is plain, the other bands hold some too."""
+    if model.is_plain:
+        return solution.density
+    sigma = grid.on_k(solution.sigma_constant + solution.sigma_dynamic)
+    return grid.less(solution.problem.double_counting).filling(solution.mu, sigma).density

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from ..measured.poles import Poles
 from ..model.equivalence import unrelated
 from ..model.impurities import direct_sum
 from ..model.model import Model
-from .embedding import embed
+from .embedding import cell_density, embed
 from .given import GivenData
 from .given_doubts import convention_doubts
 
@@ -39,14 +39,14 @@ class GivenCell:
         """The two-particle functions that every impurity has."""
         return frozenset(name for name in ("chi", "g2") if all(getattr(data, name) for data in self.parts))
 
-    @property
+    @cached_property
     def sample(self) -> Array:
         """Matrices that have the symmetry of the data. Archives of format 1 know the data by these alone."""
         samples = [_sample(data) for data in self.parts]
         rows = max(map(len, samples))
         return direct_sum([np.pad(sample, ((0, rows - len(sample)), (0, 0), (0, 0))) for sample in samples])
 
-    @property
+    @cached_property
     def hash(self) -> dict[str, Any]:
         """What tells these data from any others."""
         hashes = [_hashed(data) for data in self.parts]
@@ -110,10 +110,7 @@ class GivenCell:
         """With a warning if the density is not the model's."""
         if (target := self.model.density) is None:
             return solution
-        density = solution.density
-        if not self.model.is_plain:
-            sigma = grid.on_k(solution.sigma_constant + solution.sigma_dynamic)
-            density = grid.less(solution.problem.double_counting).filling(solution.mu, sigma).density
+        density = cell_density(grid, self.model, solution)
         if abs(density - target) <= 0.03 * self.model.n_correlated:
             return solution
         doubt = DataWarning(

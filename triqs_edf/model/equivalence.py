@@ -82,7 +82,7 @@ def nearly_degenerate(impurity: Impurity, green: Array) -> bool:
     """
     tensor, one = impurity.interaction.tensor, np.eye(impurity.n_orbitals)
     for action in (np.roll(one, 1, axis=0), one - 2 * np.outer(one[0], one[0])):
-        if not np.allclose(np.einsum("ai,bj,ck,dl,ijkl->abcd", *[action] * 4, tensor, optimize=True), tensor):
+        if not np.allclose(turned(tensor, action, "++--"), tensor):
             return False
     mean = np.einsum("zaa->z", green)[:, None, None] / len(one)
     return bool(ROUNDING < np.abs(green / mean - one).max() < DEGENERATE)

@@ -148,9 +148,10 @@ def _closed(found: list[tuple[Array, Array, Array, bool]]) -> list[tuple[Array, 
 
 
 @cache
-def unimodular(dimension: int) -> Array:
-    """The candidates for a rotation: matrices of −1, 0 and 1 with determinant ±1."""
-    matrices = np.indices((3,) * dimension**2).reshape(dimension**2, -1).T.reshape(-1, dimension, dimension) - 1
+def unimodular(dimension: int, reach: int = 1) -> Array:
+    """The candidates for a rotation: matrices of integers from −`reach` to `reach`, with determinant ±1."""
+    entries = np.indices((2 * reach + 1,) * dimension**2).reshape(dimension**2, -1) - reach
+    matrices = entries.T.reshape(-1, dimension, dimension)
     return matrices[np.abs(np.abs(np.linalg.det(matrices)) - 1) < 0.5]
 
 

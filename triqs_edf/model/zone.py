@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..base.linalg import Array
+from .symmetry import unimodular
 
 if TYPE_CHECKING:
     from .lattices import Lattice
@@ -51,8 +52,7 @@ def known_cell(lattice: Lattice) -> Array | None:
 def _band_symmetries(lattice: Lattice) -> Array:
     """The matrices of 0 and ±1 that act on k and keep the energies."""
     size = lattice.dimension
-    turns = np.array(list(product((-1, 0, 1), repeat=size**2))).reshape(-1, size, size)
-    turns = turns[np.abs(np.abs(np.linalg.det(turns)) - 1) < 0.5]
+    turns = unimodular(size)
     tolerance = _SAME_BANDS * np.ptp(lattice.band_edges)
     for k in _PROBES[:, :size]:
         bands = np.linalg.eigvalsh(

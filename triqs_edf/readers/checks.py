@@ -20,11 +20,10 @@ _DENSITY = 0.02  # electrons for each correlated orbital
 
 @dataclass(frozen=True)
 class Findings:
-    """`notes` for the summary, `doubts` for warnings, and the electrons in each orbital."""
+    """`notes` for the summary, and `doubts` for warnings."""
 
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
-    occupations: Array | None = None
 
 
 def stored_sigma(shells: Sequence[Shell]) -> tuple[Array, Array]:
@@ -39,10 +38,8 @@ def stored_sigma(shells: Sequence[Shell]) -> tuple[Array, Array]:
 def checked_solution(sums: LocalSums, shells: Sequence[Shell], density: float | None) -> Findings:
     """Σ, μ and the double counting must give the density that was asked for, and the impurities' G."""
     indices, sigma = stored_sigma(shells)
-    total, occupations = sums.electrons(indices, sigma)
-    found = Findings(
-        [f"Σ and μ give {total:.4f} electrons" + (f", for {density:.4f}" if density else "")], [], occupations
-    )
+    total = sums.electrons(indices, sigma)
+    found = Findings([f"Σ and μ give {total:.4f} electrons" + (f", for {density:.4f}" if density else "")])
     if density and abs(total - density) > _DENSITY * len(sums.rows):
         found.doubts.append(
             f"The archive's Σ, μ and double counting give {total:.3f} electrons, and it asks for {density:.3f}. "

@@ -43,25 +43,23 @@ class LocalSums:
         local = [self._on_orbitals(self._green(n, value)) for n, value in zip(indices, sigma, strict=True)]
         return self.rows @ np.array(local) @ dagger(self.rows)
 
-    def electrons(self, indices: Array, sigma: Array) -> tuple[float, Array]:
-        """The electrons in all bands, and those in each orbital, for `sigma`[n] at ascending indices from 0.
+    def electrons(self, indices: Array, sigma: Array) -> float:
+        """The electrons in all bands, for `sigma`[n] at ascending indices from 0.
 
         Beyond them Σ is taken as constant.
         """
         far = sigma[-max(len(sigma) // 4, 1) :].mean(axis=0)
         constant = (far + dagger(far)) / 2
         energies, states = np.linalg.eigh(self._shifted(constant))
-        total = 2 * self._counts(states * expit(self.beta * (self.mu - energies))[:, None] @ dagger(states))
+        total = 2 * self._trace(states * expit(self.beta * (self.mu - energies))[:, None] @ dagger(states))
         if len(indices) > _ONE_BY_ONE:
             sparse = np.geomspace(_ONE_BY_ONE, len(indices), _SPARSE).round().astype(int) - 1
             chosen = np.union1d(np.arange(_ONE_BY_ONE), sparse)
-            terms = [
-                self._counts(self._green(indices[i], sigma[i]) - self._green(indices[i], constant)) for i in chosen
-            ]
-            known, every = indices[chosen, None] + 0.5, np.arange(indices[-1] + 1)[:, None] + 0.5
-            smooth = CubicSpline(np.log(known[:, 0]), known**2 * terms)
-            total += 4 / self.beta * (smooth(np.log(every[:, 0])) / every**2).sum(axis=0)
-        return float(total[0]), total[1:]
+            terms = [self._trace(self._green(indices[i], sigma[i]) - self._green(indices[i], constant)) for i in chosen]
+            known, every = indices[chosen] + 0.5, np.arange(indices[-1] + 1) + 0.5
+            smooth = CubicSpline(np.log(known), known**2 * terms)
+            total += 4 / self.beta * (smooth(np.log(every)) / every**2).sum()
+        return float(total)
 
     def free_occupations(self, density: float | None) -> Array:
         """The electrons in each correlated orbital at Σ = 0: at the μ that gives this density, or else at `mu`."""
@@ -72,13 +70,10 @@ class LocalSums:
 
         mu = self.mu
         if density is not None:
-            mu = brentq(
-                lambda x: self._counts(filled(x))[0] - density, energies.min() - 5, energies.max() + 5, xtol=1e-13
-            )
+            mu = brentq(lambda x: self._trace(filled(x)) - density, energies.min() - 5, energies.max() + 5, xtol=1e-13)
         return (self.rows @ self._on_orbitals(filled(mu)) @ dagger(self.rows)).diagonal().real
 
-    def _counts(self, values: Array) -> Array:
-        """The real trace over the bands, then the real diagonal over the orbitals, both summed over k."""
+    def _trace(self, values: Array) -> float:
+        """The real trace over the bands, summed over k."""
         exists = np.arange(values.shape[1]) < self.bands.n_bands[:, None]
-        bands = np.average((np.einsum("kbb->kb", values) * exists).sum(axis=1), weights=self.bands.weights)
-        return np.append(bands, self._on_orbitals(values).diagonal()).real
+        return float(np.average((np.einsum("kbb->kb", values) * exists).sum(axis=1), weights=self.bands.weights).real)

@@ -11,6 +11,8 @@ from scipy.fft import fftn, ifftn
 
 from triqs_edf.toolkit import Array, Basis, Mesh
 
+from ...shared.amputation import pair_product
+
 RIDGE = 1e-5  # the fit of Σ̃ leaves out shapes that its data determine less well than this
 
 
@@ -69,9 +71,3 @@ class Box:
         left, values, right = np.linalg.svd(weight * np.vstack([kernel(rows).real, kernel(rows).imag]), False)
         inverse = right.T * (values / (values**2 + (RIDGE * values[0]) ** 2)) @ left.T
         return kernel(nodes) @ inverse @ (weight * data)
-
-
-def pair_product(first: Array, second: Array) -> Array:
-    """A_ac B_db as a matrix over the pairs (ab),(cd)."""
-    product = first[..., :, None, :, None] * second.swapaxes(-1, -2)[..., None, :, None, :]
-    return product.reshape(*product.shape[:-4], first.shape[-1] ** 2, -1)

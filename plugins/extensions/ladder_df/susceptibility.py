@@ -7,8 +7,8 @@ import numpy as np
 from triqs_edf import Vertex
 from triqs_edf.toolkit import Array, Bubbles, LatticeResult, TabulatedVertex, Team, bubble, chunks, dual_lines, one_plus
 
-from ...shared.amputation import bordered, with_exact_limits
-from .box import Box, pair_product
+from ...shared.amputation import bordered, pair_product, with_exact_limits
+from .box import Box
 from .equations import coupled_pairs, on_box, rungs
 
 

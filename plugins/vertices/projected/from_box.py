@@ -10,7 +10,7 @@ from numpy.linalg import matrix_power
 from triqs_edf import ImpuritySolution
 from triqs_edf.toolkit import Array, TabulatedVertex, bubble, dagger, hermitian
 
-from ...shared.amputation import with_exact_limits
+from ...shared.amputation import pair_product, with_exact_limits
 from ...shared.anderson import Bath
 from .fit import Projection, Trials
 from .probes import bath_lines, cut_inverse
@@ -33,9 +33,9 @@ def project_box(
     trials = Trials(basis, solution.g, solution.sigma_dynamic, count)
     measured = np.clip(basis.m, -last, last)  # for each node, the nearest ν of the box
     needed, row = np.unique(measured, return_inverse=True)
-    windows = [_window(solution, trials, bath, vertex.box[0], m) for m in needed]
-    tail = np.where(basis.m == measured, 1.0, (last / np.maximum(np.abs(basis.m), 1)) ** 2)[:, None, None]
     chi0 = bubble(basis, solution.g, solution.g)
+    windows = [_window(solution, trials, bath, chi0, vertex.box[0], m) for m in needed]
+    tail = np.where(basis.m == measured, 1.0, (last / np.maximum(np.abs(basis.m), 1)) ** 2)[:, None, None]
 
     def projection(channel: str) -> Projection:
         """Beyond the box, x F x falls as 1/ν², and M and y keep their distance from boson exchange."""
@@ -61,15 +61,15 @@ class _Window(NamedTuple):
     estimator: Array  # S⁺ times the probes, [ω, state, pair]: it takes a function of ω to its form factors
 
 
-def _window(solution: ImpuritySolution, trials: Trials, bath: Bath, size: int, m: int) -> _Window:
+def _window(solution: ImpuritySolution, trials: Trials, bath: Bath, chi0: Array, size: int, m: int) -> _Window:
     basis, fermion = solution.basis, solution.basis.fermion
     n = np.arange(-size - min(m, 0), size - max(m, 0))
-    x = -_outer(solution.green(n), solution.green(n + m)) / basis.beta
-    outside = basis.boson.evaluate(bubble(basis, solution.g, solution.g), [m]) - x.sum(axis=0)
+    x = -pair_product(solution.green(n), solution.green(n + m)) / basis.beta
+    outside = basis.boson.evaluate(chi0, [m]) - x.sum(axis=0)
 
     s, s_plus = (fermion.evaluate(trials.legs[1], indices) for indices in (n, n + m))
-    trial = x @ trials.over_states(lambda p, q: _outer(matrix_power(s, p), matrix_power(s_plus, q)))
-    probe = _outer(bath_lines(bath, fermion.frequency(n))[0], bath_lines(bath, fermion.frequency(n + m))[1])
+    trial = x @ trials.over_states(lambda p, q: pair_product(matrix_power(s, p), matrix_power(s_plus, q)))
+    probe = pair_product(bath_lines(bath, fermion.frequency(n))[0], bath_lines(bath, fermion.frequency(n + m))[1])
     sums = ((a @ b).sum(axis=0) for a, b in ((probe, trial), (probe, dagger(probe)), (dagger(trial), trial)))
     return _Window(m, n, np.concatenate([x, outside]), cut_inverse(*sums) @ probe @ x)
 
@@ -86,9 +86,3 @@ def _fit(
     unexplained = np.einsum("wsi,wivj,vjt->st", left, f - bare[:, None], right, optimize=True)
     unexplained_once = (left @ (once[:-1] - bare @ chi)).sum(axis=0)
     return Projection(constant @ bare @ constant.T + unexplained, constant @ bare @ chi + unexplained_once, chi)
-
-
-def _outer(first: Array, second: Array) -> Array:
-    """A_ac(ω) B_db(ω+ν) as [ω, (ab), (cd)]."""
-    (count, a, c), (_, d, b) = first.shape, second.shape
-    return np.einsum("wac,wdb->wabcd", first, second).reshape(count, a * b, c * d)

@@ -8,13 +8,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from itertools import product
 
 import numpy as np
 
 from ...base.linalg import Array, trace
 from ...model.lattices import Lattice
+from ...model.symmetry import unimodular
 
 TOLERANCE = 2e-3  # Wannier functions keep their symmetry to about this
 _PROBES = np.array([[0.53, 1.71, 2.39], [2.83, 0.97, -1.33], [-1.19, 2.17, 0.71]])
@@ -102,7 +103,7 @@ class PointGroup:
 def point_group(traces: Array, units: Array, lattice: Lattice | None = None) -> PointGroup:
     """The group that keeps `traces`[m, k1, k2, (k3)]. The bands of `lattice` rule out accidents of a coarse mesh."""
     shape, dimension = traces.shape[1:], traces.ndim - 1
-    turns, sizes = _unimodular(dimension), np.array(shape)
+    turns, sizes = unimodular(2, reach=3) if dimension == 2 else unimodular(3), np.array(shape)
     turns = turns[(turns * sizes[:, None] % sizes == 0).all(axis=(1, 2))]
     traces, points = traces.reshape(len(traces), -1), np.indices(shape).reshape(dimension, -1)
 
@@ -130,14 +131,6 @@ def from_turns(turns: Array, units: Array) -> PointGroup:
     if len(units) == 2 and (turns == -np.eye(2)).all(axis=(1, 2)).any():
         turns, mirrored = np.concatenate([turns, turns]), np.concatenate([mirrored, ~mirrored])
     return PointGroup(turns, mirrored, to_cartesian)
-
-
-@cache
-def _unimodular(dimension: int) -> Array:
-    reach = 3 if dimension == 2 else 1
-    matrices = np.indices((2 * reach + 1,) * dimension**2).reshape(dimension, dimension, -1) - reach
-    minors = np.cross(matrices[1], matrices[2], axis=0) if dimension == 3 else matrices[1, ::-1] * [[1], [-1]]
-    return np.moveaxis(matrices[..., np.abs((matrices[0] * minors).sum(axis=0)) == 1], -1, 0)
 
 
 def _images(turns: Array, shape: tuple[int, ...], points: Array) -> Array:
