@@ -22,14 +22,22 @@ def nonlocal_matrices(result: edf.Result) -> np.ndarray:
     return sigma[[half, 0, half // 2], [0, half, half // 2]]
 
 
+def exact_matrices(case: dict[str, Any]) -> np.ndarray:
+    """Those of a case of exact_ladder.json."""
+    return (np.array(case["delta_sigma"]) @ [1, 1j])[:, :, None] * np.eye(len(case["orbitals"]))
+
+
+def distance(exact: np.ndarray, result: edf.Result) -> float:
+    return float(np.linalg.norm(nonlocal_matrices(result) - exact) / np.linalg.norm(exact))
+
+
 def _score(result: edf.Result | None, exact: np.ndarray, alpha_s: float) -> str:
     if result is None:
         return "none"
-    error = np.linalg.norm(nonlocal_matrices(result) - exact) / np.linalg.norm(exact)
-    return f"{error:.0%}, {result.alpha_s - alpha_s:+.3f}"
+    return f"{distance(exact, result):.0%}, {result.alpha_s - alpha_s:+.3f}"
 
 
-def _diagonal_model(case: dict[str, Any]) -> edf.Model:
+def diagonal_model(case: dict[str, Any]) -> edf.Model:
     level, tx, ty, tp = (np.diag([float(one[key]) for one in case["orbitals"]]) for key in ("level", "tx", "ty", "tp"))
     hoppings = {(0, 0): level, (1, 0): -tx, (-1, 0): -tx, (0, 1): -ty, (0, -1): -ty}
     hoppings |= {(x, y): -tp for x in (1, -1) for y in (1, -1)}
@@ -40,13 +48,12 @@ def _diagonal_model(case: dict[str, Any]) -> edf.Model:
 def orbitals(options: argparse.Namespace) -> Table:
     def rows() -> Iterator[list[str]]:
         for case in json.loads((REFERENCE / "exact_ladder.json").read_text()):
-            exact = (np.array(case["delta_sigma"]) @ [1, 1j])[:, :, None] * np.eye(len(case["orbitals"]))
             given = {"temperature": case["temperature"], "n_k": 16, "tolerance": 1e-5}
             given["solver"] = plugin("ed", bath_sites=case["bath_sites"])
-            s2f, projected = (timed(edf.run, _diagonal_model(case), **given, vertex=v)[0] for v in ("s2f", "projected"))
+            s2f, projected = (timed(edf.run, diagonal_model(case), **given, vertex=v)[0] for v in ("s2f", "projected"))
             assert projected is not None
             state = ", ".join(f"{case[key]:g}" for key in ("U", "J", "temperature", "density"))
-            scores = [_score(result, exact, case["alpha_s"]) for result in (s2f, projected)]
+            scores = [_score(result, exact_matrices(case), case["alpha_s"]) for result in (s2f, projected)]
             charge = f"{projected.lattice.solution.info['alpha_c'] - case['alpha_c']:+.3f}"
             yield [case["name"], state, f"{case['alpha_s']:.3f}", *scores, charge, f"{projected.vertex.misfit:.2f}"]
 
@@ -65,7 +72,7 @@ def _mixing_model(phase: complex) -> edf.Model:
 def _three_orbital_model() -> edf.Model:
     shapes = [(1.0, 1.0, -0.3), (1.0, 0.5, 0.15), (0.5, 1.0, 0.15)]
     bands = [{"tx": tx, "ty": ty, "tp": 0, "level": level} for tx, ty, level in shapes]
-    return _diagonal_model({"orbitals": bands, "U": 3.0, "J": 0.5, "Up": 2.0, "density": 3.2})
+    return diagonal_model({"orbitals": bands, "U": 3.0, "J": 0.5, "Up": 2.0, "density": 3.2})
 
 
 def _exact_g2(result: edf.Result, size: int, last: int) -> dict[str, np.ndarray]:

@@ -19,6 +19,11 @@ def fitted_bath(problem: ImpurityProblem, sites_per_orbital: int, previous: Bath
     return fit_bath(problem.basis.beta, n, delta, sites_per_orbital, previous, frame, problem.team)
 
 
+def hopping(problem: ImpurityProblem) -> float:
+    """V in Δ → V² / iω, for the orbital where it is largest. It does not change in the DMFT loop."""
+    return float(np.linalg.norm(problem.basis.fermion.first_moment(problem.hybridisation), 2) ** 0.5)
+
+
 def orbitals_mix(problem: ImpurityProblem) -> bool:
     """Whether single electrons move between the orbitals in every basis, which makes the blocks of H larger."""
     return problem.team.on_root(lambda: _to_fit(problem)[2] is None)

@@ -4,20 +4,17 @@ At Σ̃ = 0 the ladder's leading eigenvalue α often exceeds 1, and the solution
 singular in α. So the distance δ = 1 − α is an unknown of its own. Each iteration scales the bubble by
 1 / (α + δ), which keeps the ladder finite and Σ̃ smooth, and moves log δ towards α + δ = 1. At convergence
 the scale is 1 and the equations are the paper's.
-
-A cold ladder has several fixed points, and a start far beyond α = 1 can end on a wrong one. There δ is held above a
-floor, which is lowered in steps. As on cooling, the correlation length then grows while Σ̃ follows it.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from triqs_edf import LatticeProblem, LatticeSolution, OrderingWarning
+from triqs_edf import DataWarning, LatticeProblem, LatticeSolution, OrderingWarning
 from triqs_edf.toolkit import (
     AndersonMixer,
     Array,
@@ -32,18 +29,22 @@ from triqs_edf.toolkit import (
     within_own_limits,
 )
 
-DEPTH, COLD_DEPTH = 5, 12  # of the Anderson history; the second once δ has had a floor
+from .annealing import SAFE_START, Annealing
+
+DEPTH, COLD_DEPTH = 5, 12  # of the Anderson history; the second for a loop that is annealed
+COLD_STEP = 0.3  # the share of the change that such a loop takes, since all of it overshoots
 FEEDBACK = 0.25  # a typical fall of α when δ falls by a factor e; it sets the step of log δ
 FIRST_GAP = 0.1  # the least δ to start from
 LARGEST_STEP = 1.5  # of log δ
-SAFE_START = 1.5  # the first α up to which δ needs no floor
-FALL, LAST_FLOOR, NEAR = 2.0, 0.01, 0.03  # the floor falls by this factor, down to this, at this residual
-PATIENCE, ASTRAY = 50, 1e-3  # after so many iterations, such a residual means a new start with a floor
 WEIGHT = 0.25  # of log δ beside g Σ̃, in the norm that the mixing minimises
 
 CHARGE_LEADS = (
     "The charge or orbital ladder is close to its instability (α_c = {:.4f}), and not the spin ladder. "
     "The paper's parquet equations overrate that channel where U > 5J; equations='matrix' does not."
+)
+JUMPED = (
+    "The solution that cooling leads to ends above this temperature, and the dual loop has settled on another. "
+    "This happens where Σ is far from causal, and depends on the mesh and the bath. Compare with other n_k."
 )
 
 
@@ -82,58 +83,60 @@ def largest_alphas(grid: Grid, *eigenvalues: Array) -> list[float]:
 
 
 def solve_dual(problem: LatticeProblem, diagram: Diagram, anneal: bool = False) -> LatticeSolution:
-    """Iterate G̃ = (G̃0⁻¹ − Σ̃)⁻¹ and Σ̃ = diagram(G̃). `anneal` allows the floor of δ."""
-    grid, g, given_mu = problem.grid, problem.impurity.g, problem.mu
-    bare, weights = bare_dual_green(problem), grid.on_k(frequency_weights(g))
-    sigma, gap = _first_guess(problem, bare)
-    mixer, done, floor = _Mixer(problem, weights), 0, None  # the floor is 0 once it has been lowered all the way
+    """Iterate G̃ = (G̃0⁻¹ − Σ̃)⁻¹ and Σ̃ = diagram(G̃). `anneal` lets a cold loop take the way of `Annealing`."""
+    grid, g, mu = problem.grid, problem.impurity.g, problem.mu
+    weights, beta = grid.on_k(frequency_weights(g)), grid.basis.beta
+    sigma, gap, course = _first_guess(problem, anneal)
+    mixer, done = _Mixer(problem, weights, course), 0
     if problem.guess is not None and (kept := problem.guess.unfinished).get("points") == grid.mesh.k.points.sum():
-        sigma, done, floor = kept["sigma"][:, grid.spread.points], kept["iterations"], kept.get("floor")
-        problem = problem if problem.follow_density is None else replace(problem, mu=kept["mu"])
-        mixer = _Mixer(problem, weights, cold=floor is not None)
+        sigma, done = kept["sigma"][:, grid.spread.points], kept["iterations"]
+        mu, course = mu if problem.follow_density is None else kept["mu"], Annealing(**kept.get("annealing", {}))
+        mixer = _Mixer(problem, weights, course)
         mixer.recall(kept["mixer"])
 
+    bare = None
     for iteration in range(done + 1, done + problem.max_iterations + 1):
-        if problem.follow_density is not None:  # at a fixed μ, a cold ladder can draw the band to half filling
-            problem = replace(problem, mu=problem.follow_density(_dressed(sigma, grid.on_k(g)), problem.mu))
-            bare = bare_dual_green(problem)
+        now = course.damped(problem)
+        if now.follow_density is not None:  # at a fixed μ, a cold ladder can draw the band to half filling
+            mu = now.follow_density(_dressed(sigma, grid.on_k(now.impurity.g)), mu)
+        if bare is None or now.follow_density is not None or course.begun:
+            bare = bare_dual_green(replace(now, mu=mu))
         spin, charge, self_energy = diagram(_dressed(bare, -sigma))
         alpha_s, alpha_c = largest_alphas(grid, spin, charge)
         alpha = max(alpha_s, alpha_c)
-        if (anneal and iteration == 1 and alpha > SAFE_START) or floor == np.inf:
-            gap = floor = max(alpha, FIRST_GAP)
-            mixer = _Mixer(problem, weights, cold=True)
         gap = gap or max(1 - alpha, FIRST_GAP)
-        free_step = _gap_step(alpha, gap)
-        gap_step = max(free_step, np.log(floor / gap)) if floor else free_step
+        gap_step = _gap_step(alpha, gap)
         change = self_energy(1 / (alpha + gap * np.exp(gap_step))) - sigma
         del self_energy  # and with it the bubble, before the next one is made
 
-        if floor and max(grid.largest(change * weights), abs(gap_step)) < NEAR:
-            floor = floor / FALL if floor > FALL * LAST_FLOOR and gap_step > free_step else 0.0
-            mixer = _Mixer(problem, weights, cold=True)
-            gap_step = max(free_step, np.log(floor / gap)) if floor else free_step
-        residual = max(grid.largest(change * weights), abs(free_step), _gap_error(alpha, gap))
-        converged = residual < problem.tolerance and alpha < 1
+        distance = max(grid.largest(change * weights), abs(gap_step), _gap_error(alpha, gap))
+        residual = max(distance, course.damping * float(weights.max()))
+        converged = residual < problem.tolerance and alpha < 1 and not course.damping
         stop = problem.report(iteration, residual, alpha_s)
-        if anneal and floor is None and iteration == PATIENCE and residual > max(ASTRAY, problem.tolerance):
-            sigma, floor = 0 * sigma, np.inf  # so it ends where a run without a guess does
-        elif not converged:
+        if converged:
+            break
+        if anneal and not course.begun and (course.has_stalled(distance) or (iteration == 1 and alpha > SAFE_START)):
+            course.begin(problem)  # from Σ̃ = 0, so that it ends where a run without a guess does
+            sigma, gap, mu, mixer = 0 * sigma, 0.0, problem.mu, _Mixer(problem, weights, course)
+        elif course.begun and course.goes_on(distance, beta):
+            mixer = _Mixer(problem, weights, course)
+        else:
             sigma, gap = mixer(sigma, change, gap, gap_step)
-        if converged or stop:
+        if stop:
             break
 
+    assert bare is not None
     if converged and alpha < 0.5:  # nothing is near a singularity, so the last output is better than its input
         sigma = sigma + change
     local, unfinished = grid.local(_dressed(bare, -sigma)), dict[str, Any]()
     if not converged:
         unfinished = {
             "sigma": grid.gathered(sigma),
-            "mu": problem.mu,
+            "mu": mu,
             "iterations": iteration,
             "mixer": mixer.history(),
         }
-        unfinished |= {} if floor is None else {"floor": floor}
+        unfinished |= {"annealing": asdict(course)} if anneal else {}
         unfinished["points"] = grid.mesh.k.points.sum()  # which tells if the next call has another symmetry
     return LatticeSolution(
         _dressed(sigma, grid.on_k(g)),
@@ -141,10 +144,11 @@ def solve_dual(problem: LatticeProblem, diagram: Diagram, anneal: bool = False) 
         alpha_s=alpha_s,
         leading_eigenvalue=np.maximum(spin, charge),
         # The impurity's μ will follow the lattice's. A bath would fit that constant with a site far outside the bands.
-        delta_step=hybridisation_step(g, local) + (problem.mu - given_mu) * np.eye(g.shape[-1]),
+        delta_step=hybridisation_step(g, local) + (mu - problem.mu) * np.eye(g.shape[-1]),
         info={"alpha_c": alpha_c, "iterations": iteration, "local_dual_green": float(np.abs(local).max())},
-        state={"gap": gap},
-        warnings=(OrderingWarning(CHARGE_LEADS.format(alpha_c)),) if alpha_c > max(alpha_s + 1e-4, 0.9) else (),
+        state={"gap": gap} | ({"beta": beta, "jumped": course.jumped} if anneal else {}),
+        warnings=(OrderingWarning(CHARGE_LEADS.format(alpha_c)),) * (alpha_c > max(alpha_s + 1e-4, 0.9))
+        + (DataWarning(JUMPED),) * (course.jumped and converged),
         unfinished=unfinished,
     )
 
@@ -154,12 +158,16 @@ def hybridisation_step(g: Array, local_dual: Array) -> Array:
     return inv(g) @ local_dual @ inv(g + local_dual)
 
 
-def _first_guess(problem: LatticeProblem, bare: Array) -> tuple[Array, float | None]:
-    """Σ̃ and δ of an earlier solution. Without one Σ̃ = 0, and δ follows from the first α."""
-    if problem.guess is None:
-        return np.zeros_like(bare), None
-    g = problem.grid.on_k(problem.impurity.g)
-    return _dressed(problem.guess.sigma_nonlocal, -g), problem.guess.state.get("gap")
+def _first_guess(problem: LatticeProblem, anneal: bool) -> tuple[Array, float, Annealing]:
+    """Σ̃ and δ of an earlier solution. Without one Σ̃ = 0, and δ follows from the first α.
+
+    A loop that can `anneal` takes no guess from another temperature: one long step can lead to a wrong fixed point.
+    """
+    grid, guess, g = problem.grid, problem.guess, problem.grid.on_k(problem.impurity.g)
+    if guess is None or (anneal and guess.state.get("beta", grid.basis.beta) != grid.basis.beta):
+        return np.zeros((len(g), *grid.h_k.shape), complex), 0.0, Annealing()
+    course = Annealing(jumped=anneal and bool(guess.state.get("jumped")))
+    return _dressed(guess.sigma_nonlocal, -g), guess.state.get("gap", 0.0), course
 
 
 def _gap_step(alpha: float, gap: float) -> float:
@@ -180,9 +188,10 @@ def _dressed(x: Array, y: Array) -> Array:
 class _Mixer:
     """Anderson mixing of Σ̃ and log δ together, with a norm that is the same for any symmetry and ranks."""
 
-    def __init__(self, problem: LatticeProblem, weights: Array, cold: bool = False) -> None:
+    def __init__(self, problem: LatticeProblem, weights: Array, course: Annealing) -> None:
         self._grid = grid = problem.grid
-        self._anderson = AndersonMixer(COLD_DEPTH if cold else DEPTH, team=grid.team)
+        depth, share = (0 if course.plain_steps else COLD_DEPTH, COLD_STEP) if course.begun else (DEPTH, 1.0)
+        self._anderson = AndersonMixer(depth, share, grid.team)
         self._weights = weights * np.sqrt(grid.weights)[:, None, None]
         self._gap_weight = WEIGHT / np.sqrt(grid.team.size)
 
@@ -200,6 +209,8 @@ class _Mixer:
     def history(self) -> dict[str, Any]:
         """That of the Anderson mixer, in a form that any number of ranks can take up. Empty if there is no room."""
         grid, history = self._grid, self._anderson.history()
+        if not history:
+            return {}
         rows, team = history.pop("steps"), grid.team
         rows = np.vstack([rows, history.pop("changes")])
         free = min(free_on_this_node() / team.size, within_own_limits())

@@ -10,10 +10,12 @@ from triqs_edf import DataWarning, ImpurityProblem, ImpuritySolution, Model, Opt
 from triqs_edf.toolkit import Sizes, frequency_weights
 
 from ..diagonalisation import Bath, Precision, finite_model, fitted_bath, stored_bath
-from ..diagonalisation.fitted import orbitals_mix
+from ..diagonalisation.fitted import hopping, orbitals_mix
 from ..diagonalisation.size import least_memory, most_bath_sites, require_size
 
 _NEGLECTED = {10: 1e-5, 11: 1e-4, 12: 1e-3}  # by default, for these numbers of sites
+# By the orbitals and their usual sites each: the βV beyond which one more is needed. See results/ed_bath.csv.
+_COLD = {(1, 5): (110, 270), (2, 2): (11,), (2, 3): (45,)}
 _ROUGHEST = 1e-3  # the error of a loop's first iteration
 _AHEAD = 1e-3  # that of a later one, over the residual before it
 
@@ -29,6 +31,7 @@ class ExactDiagonalisation(SolverPlugin):
         type=int,
         minimum=1,
     )
+    grow_bath = Option(False, "add sites to the default bath of one or two orbitals as the temperature falls")
     max_fit_error: Option[float | None] = Option(
         None,
         "the relative error of the bath fit above which it warns; by default 0.03, or 0.15 for three orbitals",
@@ -81,7 +84,11 @@ class ExactDiagonalisation(SolverPlugin):
     def _bath(self, problem: ImpurityProblem) -> tuple[Bath, float]:
         size = len(problem.h_loc)
         self._check_size(size)
-        return fitted_bath(problem, self._sites_per_orbital(size, orbitals_mix(problem)), stored_bath(problem.state))
+        sites = self._sites_per_orbital(size, orbitals_mix(problem))
+        if self.grow_bath and self.bath_sites is None:
+            coldness = problem.team.broadcast(problem.basis.beta * hopping(problem))
+            sites += sum(coldness > limit for limit in _COLD.get((size, sites), ()))
+        return fitted_bath(problem, sites, stored_bath(problem.state))
 
     def _solution(self, problem: ImpurityProblem, bath: Bath, error: float, rough: float) -> ImpuritySolution:
         model = finite_model(problem, bath, self._precision(problem, bath, rough))

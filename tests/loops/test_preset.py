@@ -8,6 +8,7 @@ from triqs_edf.command import main
 from support.sample_models import hubbard, run
 
 SMALL = {"n_k": 8, "tolerance": 1e-5, "progress": False}
+CHOICES = {"solver": "ed"}, {"preset": "accurate"}
 JOB = '[lattice]\nkind = "square"\nn_k = 8\n[interaction]\nU = 4\n[state]\ndensity = 0.85\ntemperature = 0.4\n'
 
 
@@ -73,3 +74,10 @@ def test_a_job_file_and_the_command(tmp_path, text, flags):
     assert main(["run", str(tmp_path / "job.toml"), "-q", *flags]) == 0
     result = edf.load(tmp_path / "job.h5")
     assert method(result) == ("ed", "projected", "edf", True) and "3 sites" in result.summary()
+
+
+@pytest.mark.filterwarnings("ignore::triqs_edf.EdfWarning")
+def test_the_bath_grows_as_the_temperature_falls(accurate):
+    plain, grown = (run(hubbard(8.0, 0.9), 0.008, 32, extension=None, tolerance=1e-3, **how) for how in CHOICES)
+    assert [len(one.impurity.info["bath_energies"]) for one in (accurate, plain, grown)] == [5, 5, 6]
+    assert grown.impurity.info["bath_fit_error"] < 0.03 < plain.impurity.info["bath_fit_error"]

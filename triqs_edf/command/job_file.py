@@ -187,6 +187,7 @@ class JobFile:
         table, run = self._tables[role], self._tables["run"]
         preset = PRESETS[Settings(**run.only(["preset"])).preset] | {"extension": "edf"}
         unnamed = preset[role] if table.values or role != "vertex" else None  # plain DMFT then builds no vertex
+        chosen = {} if "name" in table.values else preset.get(f"{role}_options", {})
         if (name := table.take("name", unnamed)) is None:
             if table.values:
                 table.expect(["name"], f"{table.label}, which has no name")
@@ -198,7 +199,7 @@ class JobFile:
         for key, value in table.only(settings).items():
             if run.values.setdefault(key, value) != value:
                 raise InputError(f"{key} has one value in [extension] and another in [run].")
-        return None if name == "none" else registry.create(role, name, table.only(options))
+        return None if name == "none" else registry.create(role, name, chosen | table.only(options))
 
     def _start(self) -> Result | None:
         run = self._tables["run"]

@@ -10,7 +10,7 @@ from typing import Any
 from ..base.linalg import Array
 from ..base.options import Configurable, Option, positive
 from ..contract.impurity import ImpuritySolution
-from ..contract.registry import loadable, resolve
+from ..contract.registry import create, loadable, resolve
 from ..contract.roles import ExtensionPlugin, Plugin, SolverPlugin, VertexPlugin
 from ..errors import InputError
 from ..grids.grid import Grid
@@ -23,8 +23,8 @@ from ..results.schema import model_tree
 
 BOLTZMANN = 8.617333262e-5  # eV per kelvin
 PRESETS: dict[str, dict[str, Any]] = {
-    "fast": {"solver": "ipt_parquet", "vertex": None, "hold_density": False},
-    "accurate": {"solver": "ed", "vertex": "projected", "hold_density": True},
+    "fast": {"solver": "ipt_parquet", "solver_options": {}, "vertex": None, "hold_density": False},
+    "accurate": {"solver": "ed", "solver_options": {"grow_bath": True}, "vertex": "projected", "hold_density": True},
 }
 
 
@@ -112,8 +112,10 @@ class Job:
     ) -> Job:
         """Resolve names and defaults, and refuse what cannot work."""
         shape, preset = mesh_shape(n_k, model.lattice.dimension), PRESETS[settings.preset]
+        if solver is None:
+            solver = create("solver", preset["solver"], preset["solver_options"])
         if not isinstance(solver, ImportedSolution):
-            solver = resolve(preset["solver"] if solver is None else solver, SolverPlugin)
+            solver = resolve(solver, SolverPlugin)
         if extension is not None:
             extension = resolve(extension, ExtensionPlugin)
             if vertex is None:

@@ -9,11 +9,13 @@ import numpy as np
 from triqs_edf import ImpurityProblem, ImpuritySolution, Model, Option, VertexPlugin
 from triqs_edf.toolkit import Sizes
 
-from ...diagonalisation import AndersonModel, Bath, finite_model, fitted_bath, stored_bath
+from ...diagonalisation import Bath, finite_model, fitted_bath, stored_bath
+from ...diagonalisation.fitted import hopping
 from ...diagonalisation.size import least_memory, require_size
 from ...shared.amputation import amputated_vertex
 from ...shared.pair_probes import pair_probes
 from ...shared.refusals import refuse_attraction
+from .doubts import few_probes, other_sigma
 from .fit import ProjectedVertex, assembled
 from .from_bath import project_bath
 from .from_box import last_bosonic, project_box
@@ -21,9 +23,6 @@ from .from_box import last_bosonic, project_box
 DEFAULT_SITES = {1: 4, 2: 3, 3: 2}  # of a fitted bath, for each orbital, by the number of orbitals
 MOST_OWN_SITES = 9  # orbitals and bath together: the probes of a larger bath cost many calls of its solver
 QUIET = 1e-5  # the noise of Σ times |g| below which a measured G2 counts as exact
-# These are calibrated by `benchmarks/strong_coupling.py doubts`.
-OTHER_SIGMA = 0.025  # |g δΣ| at iω0, between the given Σ and the finite model's
-MOTT, MOTT_FIT = 4.5, 0.05  # U over the hopping to the bath, and the bath's error, beyond which two sites fail
 PROBE_SITES = 3  # of the bath whose probes a measured G2 is summed with
 
 
@@ -112,9 +111,9 @@ class Projected(VertexPlugin):
         return replace(vertex, doubts=[doubt])
 
     def _from_bath(self, solution: ImpuritySolution) -> ProjectedVertex:
-        problem, own, error = solution.problem, stored_bath(solution.state), 0.0
+        problem, own = solution.problem, stored_bath(solution.state)
         if own is not None and self.bath_sites is None and sum(own.couplings.shape) <= MOST_OWN_SITES:
-            bath, source = own, "own_bath"
+            bath, error, source = own, solution.info.get("bath_fit_error", 0.0), "own_bath"
         else:
             sites = self._sites(len(problem.h_loc))
             (bath, error), source = fitted_bath(problem, sites), "fitted_bath"
@@ -130,48 +129,20 @@ class Projected(VertexPlugin):
         vertex = assembled(trials, bare, projections, _scale(problem), source)
         if self.pair_channel:
             vertex = replace(vertex, pair=pair_probes(model, problem.basis))
-        return replace(vertex, doubts=self._doubts_about(solution, bath, error) or _other_sigma(solution, model, error))
+        doubts = self._poor_fit(bath, error) if source == "fitted_bath" else []  # the solver names its own
+        return replace(
+            vertex, doubts=doubts or few_probes(solution, bath, error) or other_sigma(solution, model, error)
+        )
 
-    def _doubts_about(self, solution: ImpuritySolution, bath: Bath, error: float) -> list[str]:
-        orbitals, sites = bath.couplings.shape
-        if error > self.max_fit_error:
-            return [
-                f"The bath of the {self.label()} is poor: {sites} sites miss Δ by {error:.0%}, so the vertex "
-                "belongs to another impurity. Raise its bath_sites or the temperature, or give it a measured G2."
-            ]
-        if 0 < sites <= orbitals:
-            return [
-                f"One bath site for each orbital gives the {self.label()} too few probes for its form factors, and "
-                "the nonlocal self-energy may be off by its own size. Use bath_sites=2 or more."
-            ]
-        strength = solution.problem.interaction.strength
-        if (orbitals, sites) == (1, 2) and error > MOTT_FIT and strength > MOTT * _hopping(solution.problem):
-            return [
-                f"Two bath sites are too few for the {self.label()} near a Mott insulator: the nonlocal self-energy "
-                "may be off by half. Use bath_sites=3 or more."
-            ]
-        return []
-
-
-def _other_sigma(solution: ImpuritySolution, model: AndersonModel, bath_error: float) -> list[str]:
-    """The vertex is that of the finite model, and must not be joined to a Σ that this model does not have."""
-    n = np.zeros(1, int)
-    own = model.sigma(n) - solution.sigma(n) + solution.sigma_constant  # the static parts differ by the bath's error
-    green = solution.green(n)[0]
-    explained = bath_error / 4 + 2 * solution.noise * np.linalg.norm(green, 2)
-    if (miss := np.linalg.norm(green @ own[0], 2)) < OTHER_SIGMA + explained:
-        return []
-    return [
-        f"The self-energy is not that of its own Δ: the exact one of a fitted bath would change G(iω0) by {miss:.0%}. "
-        "The vertex 'projected' belongs to that bath, so α_s and the nonlocal self-energy may be off by a factor of "
-        "two. A Σ from Hubbard-I or from perturbation theory does this. Solve the model with preset='accurate'."
-    ]
-
-
-def _hopping(problem: ImpurityProblem) -> float:
-    return float(np.linalg.norm(problem.basis.fermion.first_moment(problem.hybridisation), 2) ** 0.5)
+    def _poor_fit(self, bath: Bath, error: float) -> list[str]:
+        if error <= self.max_fit_error:
+            return []
+        return [
+            f"The bath of the {self.label()} is poor: {bath.energies.size} sites miss Δ by {error:.0%}, so the vertex "
+            "belongs to another impurity. Raise its bath_sites or the temperature, or give it a measured G2."
+        ]
 
 
 def _scale(problem: ImpurityProblem) -> float:
     """Ω, the energy beyond which every function has reached its tail. No orbital basis enters it."""
-    return float(np.linalg.norm(problem.interaction.bare["s"], 2) + 4 * _hopping(problem) + np.pi / problem.basis.beta)
+    return float(np.linalg.norm(problem.interaction.bare["s"], 2) + 4 * hopping(problem) + np.pi / problem.basis.beta)

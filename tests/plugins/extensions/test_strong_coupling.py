@@ -2,11 +2,15 @@
 
 import numpy as np
 import pytest
-from strong_coupling import EXACT, errors, monte_carlo
+from scoreboard_orbitals import distance, nonlocal_matrices
+from strong_coupling import EXACT, errors, monte_carlo, srvo3, uniform_responses
+from tables import read
 
 import triqs_edf as edf
 from triqs_edf.toolkit import FormFactorLadder
+from triqs_edf_plugins.extensions.edf import plugin as plugin_module
 from triqs_edf_plugins.extensions.edf.sum_rule import corrected
+from triqs_edf_plugins.shared.dual_loop import solve_dual
 
 from support.cell_models import TWO_BY_ONE, doubled, random_unitary, rotated
 from support.sample_models import hubbard, run, table, two_orbital
@@ -33,6 +37,22 @@ def test_a_cold_run_finds_the_solution_of_cooling_and_the_eigenvalue_of_the_exac
     assert found[3, 0.02] == pytest.approx(found[4, 0.02], rel=0.15)
 
 
+@pytest.mark.parametrize(("U", "tp", "density", "temperature"), [(8.0, 0.0, 0.98, 0.12), (8.0, -0.2, 0.95, 0.05)])
+def test_a_direct_run_ends_where_small_steps_of_cooling_do(U, tp, density, temperature, monkeypatch):
+    model, how = hubbard(U, density, tp=tp), {"vertex": edf.plugin("projected", pair_channel=False)}
+    direct, cooled = accurate(model, temperature, 16, **how), None
+    monkeypatch.setattr(plugin_module, "solve_dual", lambda problem, diagram, _: solve_dual(problem, diagram))
+    for factor in 3, 2.3, 1.8, 1.5, 1.3, 1.17, 1.08, 1:
+        cooled = accurate(model, factor * temperature, 16, start=cooled, **how)
+    assert direct.converged and cooled.converged
+    assert (direct.alpha_s, direct.mu) == pytest.approx((cooled.alpha_s, cooled.mu), abs=1e-3)
+
+
+def test_where_the_solution_of_cooling_ends_the_loop_finds_another_and_says_so():
+    result = accurate(hubbard(8.0, 0.85, tp=-0.2), 0.025, 32, vertex=edf.plugin("projected", pair_channel=False))
+    assert result.converged and any("settled on another" in str(warning) for warning in result.warnings)
+
+
 def test_a_cold_run_that_is_resumed_takes_the_same_steps(tmp_path):
     model, how = (
         hubbard(8.0, 0.85, tp=-0.2),
@@ -40,7 +60,7 @@ def test_a_cold_run_that_is_resumed_takes_the_same_steps(tmp_path):
     )
     how["start"] = accurate(model, 0.04, 16, extension=None)
     whole = accurate(model, 0.04, 16, **how)
-    for _ in range(10):
+    for _ in range(20):
         if (parts := accurate(model, 0.04, 16, max_iterations=9, archive=tmp_path / "run.h5", **how)).converged:
             break
     steps = [[step.alpha_s for step in one.history if step.stage == "extension"] for one in (whole, parts)]
@@ -119,6 +139,22 @@ def test_the_uniform_susceptibility_is_the_response_of_dmft_to_a_shift_of_the_le
     assert (weighted_density(-0.01) - weighted_density(0.01)) / 0.02 == pytest.approx(2 * chi, rel=0.05)
 
 
+@pytest.mark.parametrize(("U", "temperature"), [(4.0, 0.4), (8.0, 0.8)])
+def test_the_uniform_spin_susceptibility_is_the_response_of_dmft_to_a_field(U, temperature):
+    """At half filling a particle-hole transformation of one spin turns U into −U, and the field into a shift of μ."""
+    result = accurate(hubbard(U), temperature, sites=4, extension="bse", tolerance=1e-7)
+    mirrored = edf.Model(result.model.lattice, edf.interactions.hubbard(-U), mu=-U / 2 + 0.01)
+    moment = accurate(mirrored, temperature, sites=4, extension=None, tolerance=1e-7).density - 1
+    assert moment / 0.01 == pytest.approx(2 * result.lattice.chi_s([0])[0, 0, 0].real.item(), rel=0.02)
+
+
+def test_srvo3_obeys_the_identities_and_gets_no_warning(shared):
+    """The responses of DMFT to the three fields are those of `benchmarks/strong_coupling.py identities`."""
+    result = srvo3(shared, extension="bse")
+    responses = [float(row["response"]) for row in read("strong_identities")]
+    assert uniform_responses(result) == pytest.approx(responses, rel=0.1) and not result.warnings
+
+
 def test_a_self_energy_that_is_not_that_of_its_bath_is_named():
     atomic, how = 6 + 36 / (0.2j * np.pi * np.arange(1, 1000, 2)), {"n_k": 16, "extension": "bse", "preset": "accurate"}
     own = run(hubbard(12.0), 0.2, **how)
@@ -128,7 +164,18 @@ def test_a_self_energy_that_is_not_that_of_its_bath_is_named():
         assert (abs(result.alpha_s / own.alpha_s - 1) > 0.3) == warned
 
 
-def test_two_sites_are_named_near_a_mott_insulator_only():
-    for U, warned in (12.0, True), (4.0, False):
-        result = accurate(hubbard(U, 0.85), 0.2, sites=4, vertex=edf.plugin("projected", bath_sites=2))
+@pytest.mark.parametrize(("U", "temperature", "warned"), [(12.0, 0.17, True), (8.0, 0.12, True), (8.0, 0.25, False)])
+def test_two_sites_are_named_where_they_miss_the_nonlocal_self_energy(U, temperature, warned):
+    model, of_two = hubbard(U, 0.85), edf.plugin("projected", bath_sites=2)
+    exact = nonlocal_matrices(accurate(model, temperature, 16, sites=4))
+    for result in accurate(model, temperature, 16, sites=2), accurate(model, temperature, 16, sites=4, vertex=of_two):
         assert any("Two bath sites" in str(warning) for warning in result.warnings) == warned
+        assert distance(exact, result) > 0.3 if warned else distance(exact, result) < 0.15
+
+
+def test_a_wrong_self_energy_is_named_at_weak_coupling_too():
+    exact = nonlocal_matrices(accurate(hubbard(3.0), 0.125, 16))
+    for solver, warned in ("ipt_parquet", True), ("ipt", False):
+        result = accurate(hubbard(3.0), 0.125, 16, solver=solver)
+        assert any("not that of its own Δ" in str(warning) for warning in result.warnings) == warned
+        assert distance(exact, result) > 0.3 if warned else distance(exact, result) < 0.15
