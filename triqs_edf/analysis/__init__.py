@@ -1,7 +1,9 @@
-"""Observables, spectra and pairing of a result. No function here communicates between MPI ranks."""
+"""Observables, spectra, pairing and transport of a result. Any rank may call them alone."""
 
 from ..responses.pairing import pair_susceptibility, pairing
 from ..results.pairing import PairingMode, PairSusceptibility
+from ..results.transport import Transport
+from .conduction.coefficients import transport
 from .momentum import green_at, sigma_at
 from .observables import Energy, double_occupancy, energy, occupations, quasiparticle_weights
 from .paths import KPath, k_path
@@ -22,6 +24,7 @@ __all__ = [
     "PairingMode",
     "SelfEnergy",
     "Spectrum",
+    "Transport",
     "double_occupancy",
     "dynamic_susceptibility",
     "energy",
@@ -40,4 +43,5 @@ __all__ = [
     "sigma_at",
     "spectral_function",
     "structure_factor",
+    "transport",
 ]

@@ -66,11 +66,19 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
     pairing.add_argument("--susceptibility", nargs="+", metavar="FORM", help="also those of these pairs, such as d s")
     pairing.add_argument("--save", action="store_true", help="keep the outcome in the archive, for `plot` and `load`")
 
+    transport = command("transport", "give the resistivity, the thermopower and σ(Ω) of a stored result")
+    add = transport.add_argument
+    add("file", help="an archive of this program")
+    add("--group", default="", help="the group that holds the result")
+    add("--bubble", dest="vertex_corrections", action="store_false", help="leave out the vertex corrections")
+    add("--units", choices=("auto", "si", "natural"), help="by default SI where the cell is known in Å")
+    add("--spacing", type=float, metavar="LENGTH", help="between the layers of a plane lattice, for bulk values")
+    add("--tolerance", type=float, help="the relative error of the sum over k; by default 0.01")
+    add("--save", action="store_true", help="keep the outcome in the archive, for `plot` and `load`")
+
     plot = command("plot", "draw the pictures of a result or a scan")
     plot.add_argument("file", help="an archive of this program")
-    plot.add_argument(
-        "plots", nargs="*", metavar="PLOT", help="which pictures; by default all but those of neutrons and NMR"
-    )
+    plot.add_argument("plots", nargs="*", metavar="PLOT", help="which pictures; by default all that are quick")
     plot.add_argument("--group", default="", help="the group that holds the result or the scan")
     plot.add_argument("--path", metavar="POINTS", help="the k-path, such as 'G K M G' or 'G (1/2, 0) Q=(0.3, 0.3)'")
     plot.add_argument("--k3", metavar="ANGLE", help="in 3D, the plane of the maps in radians, such as 0 or pi/2")
@@ -102,6 +110,7 @@ def _add_extend(extend: argparse.ArgumentParser) -> None:
     add("--vertex", metavar="NAME", help="by default s2f")
     add("--extension", metavar="NAME", help="by default edf; none gives plain DMFT")
     add("--pairing", action="store_true", help="also solve the gap equation")
+    add("--transport", action="store_true", help="also give the resistivity and σ(Ω)")
     add("-U", "--U", type=float, help="replace the interaction by Hubbard's, or with -J by Kanamori's")
     add("-J", "--J", type=float, help="Hund's coupling")
     add("--interaction", choices=["kanamori"], help="add spin flip and pair hopping to a density-density form")

@@ -6,6 +6,7 @@ from typing import Any
 
 from ..base.parallel import Team
 from ..errors import InputError
+from ..loops.job import RESPONSES
 from .job_file import JobFile
 from .run import carry_out
 
@@ -19,8 +20,7 @@ def execute(arguments: Namespace) -> int:
     content = {"dmft": dmft, "interaction": given("U", "J", "double_counting")}
     content |= {role: {"name": name} for role, name in given("vertex", "extension").items()}
     content["run"] = given("max_time", "preset")
-    if arguments.pairing:
-        content["pairing"] = {}
+    content |= {name: {} for name in RESPONSES if getattr(arguments, name)}
     archive = arguments.archive or f"{Path(arguments.file).stem}_edf.h5"
     team = Team()
     with team.failing_together():

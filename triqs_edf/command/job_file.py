@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..analysis.conduction.options import TransportOptions
 from ..base.options import integer, real
 from ..base.parallel import Team
 from ..contract import registry
@@ -14,7 +15,7 @@ from ..contract.roles import Plugin
 from ..errors import InputError
 from ..loops.driver import calculate
 from ..loops.imported.extend import extend
-from ..loops.job import PRESETS, Job, Settings, inverse_temperature
+from ..loops.job import PRESETS, RESPONSES, Job, Settings, inverse_temperature
 from ..model.model import Model
 from ..readers import Dmft
 from ..responses.pairing.request import PairingRequest
@@ -44,6 +45,7 @@ KEYS = {
     "scan": (*PARAMETERS, "grid", "groups"),
     "critical": tuple(SearchOptions.declared()),
     "pairing": tuple(PairingRequest.declared()),
+    "transport": tuple(TransportOptions.declared()),
     "dmft": dmft_table.KEYS,
     "output": ("archive", "group", "overwrite", "csv"),
 }
@@ -149,11 +151,11 @@ class JobFile:
 
     def _settings(self) -> dict[str, Any]:
         settings = self._tables["run"].only(Settings.declared())
-        if "pairing" not in self._given:
-            return settings
-        if "pairing" in settings:
-            raise InputError("Give either pairing in [run] or a [pairing] table.")
-        return settings | {"pairing": self._tables["pairing"].expect(KEYS["pairing"]).values}
+        for name in (name for name in RESPONSES if name in self._given):
+            if name in settings:
+                raise InputError(f"Give either {name} in [run] or a [{name}] table.")
+            settings[name] = self._tables[name].expect(KEYS[name]).values
+        return settings
 
     def _solves(self) -> bool:
         if self.dmft is not None:
@@ -187,7 +189,7 @@ class JobFile:
         table, run = self._tables[role], self._tables["run"]
         preset = PRESETS[Settings(**run.only(["preset"])).preset] | {"extension": "edf"}
         unnamed = preset[role] if table.values or role != "vertex" else None  # plain DMFT then builds no vertex
-        chosen = {} if "name" in table.values else preset.get(f"{role}_options", {})
+        chosen: Any = {} if "name" in table.values else preset.get(f"{role}_options", {})
         if (name := table.take("name", unnamed)) is None:
             if table.values:
                 table.expect(["name"], f"{table.label}, which has no name")

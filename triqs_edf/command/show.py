@@ -7,6 +7,7 @@ import h5py
 
 from ..errors import ArchiveError
 from ..formats.reading import describe, hdf
+from ..results.result import Result
 from ..results.schema import MARK
 from ..results.store import load
 from ..scans import Scan, load_scan, storage
@@ -68,3 +69,11 @@ def _search(
     else:
         for key in hdf.in_order(node):
             yield from _search(node.get(key), f"{name}/{key}".lstrip("/"), (*parents, node), allowance)
+
+
+def single_result(path: str, group: str, table: str) -> tuple[Result, str]:
+    """The one result in this part of a file, and its group. A job file's `table` would do the same for a scan."""
+    group, is_scan = only_one(stored(path, group), path)
+    if is_scan:
+        raise ArchiveError(f"{path} holds a scan. Choose one point with --group, or add [{table}] to its job file.")
+    return load(path, group=group), group

@@ -108,6 +108,11 @@ class LatticeResult:
         """The symmetry acts on the correlated orbitals only, so the others need every point of the mesh."""
         return self.grid_for(Team.alone(), Mesh(self.n_k, Symmetry.none(len(self.mesh.shape), self.model.n_correlated)))
 
+    @property
+    def has_nonlocal_sigma(self) -> bool:
+        """Whether Σ depends on k. It does not in DMFT, with or without its Bethe-Salpeter equation."""
+        return self.solution is not None and np.abs(self.solution.sigma_nonlocal).max() > 1e-12 * self.basis.cutoff
+
     @cached_property
     def _nonlocal(self) -> Array:
         if self.solution is None:

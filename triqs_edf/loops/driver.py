@@ -25,7 +25,7 @@ from .discretise import discretise
 from .job import Job, Settings, describe_job, inverse_temperature
 from .monitor import Monitor, Printer
 from .ranks import require_same_input, require_same_start
-from .resume import has_pairing, kept_decisions, stored_state, with_plugins
+from .resume import kept_decisions, lacking, stored_state, with_plugins
 
 Path = str | os.PathLike[str]
 
@@ -80,8 +80,8 @@ def calculate(
     with team.failing_together(), limited_threads(job.settings.threads), monitor.catching_signals():
         try:
             result = _carry_out(job, team, monitor, archive, start)
-            if result.converged and not monitor.stopped and not has_pairing(result.input, job):
-                result = _with_pairing(result, job.settings.pairing or {}, team, archive)
+            for name in lacking(result.input, job) if result.converged and not monitor.stopped else ():
+                result = _with_response(name, result, job, team, archive)
             if archive is not None and (former := kept_decisions(result.input, describe_job(job), archive)):
                 result = replace(result, warnings=(*result.warnings, *former))
         except np.linalg.LinAlgError as error:
@@ -151,21 +151,31 @@ def _first_guess_again(start: Result | Archive | Path | None, model: Model, team
     return found if all(team.collect(found is not None)) else None
 
 
-def _with_pairing(result: Result, request: dict[str, Any], team: Team, archive: Archive | None) -> Result:
-    """Add what `request` asks for. The run is already saved, so a failure here loses nothing."""
-    from ..responses.pairing.request import with_pairing
-
+def _with_response(name: str, result: Result, job: Job, team: Team, archive: Archive | None) -> Result:
+    """Add what the setting `name` asks for. The run is already saved, so a failure here loses nothing."""
     if archive is not None:
         team.on_root(archive.claim)
+    began, request = time.monotonic(), job.settings.options[name]
+    if name == "pairing":
+        result = _with_pairing(result, request, team)
+    else:
+        from ..analysis.conduction.request import with_transport
 
-    def changes() -> dict[str, Any]:
-        began, done = time.monotonic(), with_pairing(result, request)
-        kept = {
-            key: getattr(done, key) for key in ("input", "pairing", "pair_susceptibilities", "warnings", "identity")
-        }
-        return kept | {"seconds": result.seconds | {"pairing": time.monotonic() - began}}
-
-    result = replace(result, **team.on_root(changes))
+        result = with_transport(result, request, team, like=job.model)
+    result = replace(result, seconds=result.seconds | {name: team.broadcast(time.monotonic() - began)})
     if archive is not None:
         archive.finish(result, team, complete=True)
     return result
+
+
+def _with_pairing(result: Result, request: dict[str, Any], team: Team) -> Result:
+    """The root solves the gap equation."""
+    from ..responses.pairing.request import with_pairing
+
+    def changes() -> dict[str, Any]:
+        done = with_pairing(result, request)
+        return {
+            key: getattr(done, key) for key in ("input", "pairing", "pair_susceptibilities", "warnings", "identity")
+        }
+
+    return replace(result, **team.on_root(changes))

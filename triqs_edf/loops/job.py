@@ -22,6 +22,7 @@ from ..results.records import present
 from ..results.schema import model_tree
 
 BOLTZMANN = 8.617333262e-5  # eV per kelvin
+RESPONSES = "pairing", "transport"  # the settings that ask for more after the run
 PRESETS: dict[str, dict[str, Any]] = {
     "fast": {"solver": "ipt_parquet", "solver_options": {}, "vertex": None, "hold_density": False},
     "accurate": {"solver": "ed", "solver_options": {"grow_bath": True}, "vertex": "projected", "hold_density": True},
@@ -55,6 +56,9 @@ class Settings(Configurable):
     pairing = Option[dict[str, Any] | None](
         None, "True, or the options with which the gap equation is solved after the run", type=dict
     )
+    transport = Option[dict[str, Any] | None](
+        None, "True, or the options with which the resistivity and σ(Ω) are computed after the run", type=dict
+    )
     error_bars = Option(True, "repeat the nonlocal stages for each of the last iterations of a Monte Carlo solver")
 
     def __init__(self, /, **values: Any) -> None:
@@ -62,6 +66,10 @@ class Settings(Configurable):
             from ..responses.pairing.request import checked_request
 
             values["pairing"] = checked_request(values["pairing"])
+        if values.get("transport") is not None:
+            from ..analysis.conduction import options
+
+            values["transport"] = options.checked_request(values["transport"])
         super().__init__(**values)
 
     def label(self) -> str:
@@ -191,6 +199,10 @@ class Job:
             if not self.extension.declares_ladder():
                 raise InputError(f"pairing needs a ladder, and the {self.extension.label()} declares none.")
             check_model(self.settings.pairing, self.model)
+        if self.settings.transport is not None:
+            from ..analysis.conduction import request
+
+            request.check_model(self.settings.transport, self.model)
 
     def _check_plugins(self) -> None:
         if self.vertex is not None:
@@ -241,7 +253,7 @@ def describe_job(job: Job) -> dict[str, Any]:
         "model": model_tree(job.model),
         "beta": job.beta,
         "n_k": list(job.n_k),
-        "settings": present(job.settings.options | {"pairing": None}),  # noted once it has been done
+        "settings": present(job.settings.options | dict.fromkeys(RESPONSES)),  # noted once they have been done
     }
     if isinstance(job.solver, ImportedSolution):
         data = present({"mu": job.solver.mu, "sample": job.solver.sample, "hash": job.solver.hash})

@@ -14,8 +14,9 @@ from ..results.inputs import decisions, job_difference
 from ..results.result import Result
 from ..results.store import Archive
 from .discretise import discretise
-from .job import ImportedSolution, Job, describe_job
+from .job import RESPONSES, ImportedSolution, Job, describe_job
 
+_GEOMETRY = "units", "positions"
 UNCHANGED, OTHER_DATA = 1e-7, 1e-3  # relative changes: below the first is rounding, above the second is no refit
 
 
@@ -43,13 +44,18 @@ def stored_state(archive: Archive, job: Job, given: dict[str, Any], team: Team) 
 def answers(stored: dict[str, Any], job: Job) -> bool:
     """Whether a converged result with the input `stored` is all that `job` asks for."""
     given = describe_job(job)
-    return job_difference(stored, given) is None and _same_numerics(stored, given) and has_pairing(stored, job)
+    return job_difference(stored, given) is None and _same_numerics(stored, given) and not lacking(stored, job)
 
 
-def has_pairing(stored: dict[str, Any], job: Job) -> bool:
-    """Whether the result with the input `stored` has the pairing analysis that `job` asks for, if any."""
-    request = job.settings.pairing
-    return request is None or difference(stored["settings"].get("pairing", {}), request) is None
+def lacking(stored: dict[str, Any], job: Job) -> list[str]:
+    """The responses that `job` asks for, and that the result with the input `stored` does not have in that form."""
+    requests = {name: request for name in RESPONSES if (request := job.settings.options[name]) is not None}
+    found = [name for name, request in requests.items() if difference(stored["settings"].get(name, {}), request)]
+    if "transport" in requests and "transport" not in found:  # it alone depends on the cell and the positions
+        theirs, ours = stored["model"].get("lattice") or stored["model"]["bands"], job.model.lattice
+        if difference({key: theirs.get(key) for key in _GEOMETRY}, {key: getattr(ours, key) for key in _GEOMETRY}):
+            found.append("transport")
+    return found
 
 
 def with_plugins(result: Result, job: Job) -> Result:

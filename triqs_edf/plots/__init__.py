@@ -10,11 +10,13 @@ from .real_axis import bands, spectrum
 from .runs import convergence
 from .scans import alpha_s, curves, pairing_eigenvalue, phase_diagram
 from .tables import numbers
+from .transport import conductivity, resistivity
 
 __all__ = [
     "NAMES",
     "alpha_s",
     "bands",
+    "conductivity",
     "convergence",
     "curves",
     "dynamic_susceptibility",
@@ -29,6 +31,7 @@ __all__ = [
     "phase_diagram",
     "photoemission",
     "real_self_energy",
+    "resistivity",
     "save",
     "self_energy",
     "self_energy_path",

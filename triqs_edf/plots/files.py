@@ -23,6 +23,7 @@ from .real_axis import bands, spectrum
 from .runs import convergence
 from .scans import alpha_s, pairing_eigenvalue, phase_diagram
 from .tables import DELIMITERS, numbers
+from .transport import conductivity, resistivity
 
 _ALL: tuple[Callable[..., Figure], ...] = (
     fermi_surface,
@@ -46,10 +47,12 @@ _ALL: tuple[Callable[..., Figure], ...] = (
     dynamic_susceptibility,
     structure_factor,
     nmr,
+    conductivity,
+    resistivity,
 )
 _PLOTS = {plot.__name__: plot for plot in _ALL}
 NAMES = tuple(_PLOTS)
-_OF_SCANS = ("alpha_s", "pairing_eigenvalue", "phase_diagram", "nmr")
+_OF_SCANS = ("alpha_s", "pairing_eigenvalue", "phase_diagram", "nmr", "resistivity")
 _OF_CHI = ("susceptibility", "susceptibility_path", "dynamic_susceptibility", "structure_factor")
 _ON_REQUEST = ("dynamic_susceptibility", "structure_factor", "nmr")  # slow, and only for an accurate vertex
 _PAIRING = "pairing modes, which a [pairing] table or `triqs-edf pairing --save` adds"
@@ -66,13 +69,15 @@ def save(
 ) -> list[Path]:
     """Write the plots `names` of `source`, a result or a scan, as `{prefix}{name}.{format}`, and return their paths.
 
-    They go into `folder`, and are by default all of `NAMES` that apply, except those of neutrons and NMR. `options`
-    holds keywords for each plot, such as {"bands": {"path": "G X M"}}. The formats "txt" and "csv" hold the `numbers`
-    of a plot. A file appears only when it is complete, so any or all MPI ranks may make the call.
+    They go into `folder`, and are by default all of `NAMES` that apply, except those of neutrons and NMR, and σ(Ω)
+    of a run without `transport`. `options` holds keywords for each plot, such as {"bands": {"path": "G X M"}}.
+    The formats "txt" and "csv" hold the `numbers` of a plot. A file appears only when it is complete, so any or all
+    MPI ranks may make the call.
     """
     options = options or {}
     obstacles = _obstacles(source)
     usual = [name for name in NAMES if name not in obstacles and name not in _ON_REQUEST]
+    usual = [name for name in usual if name != "conductivity" or source.transport is not None]
     chosen = list(dict.fromkeys([names] if isinstance(names, str) else usual if names is None else names))
     for name in (*chosen, *options):
         if name not in _PLOTS:
@@ -110,6 +115,8 @@ def _obstacles(source: Any) -> dict[str, str]:
         found = {name: "a single result, and this is a scan" for name in NAMES if name not in _OF_SCANS}
         if not any(getattr(result, "pairing", ()) for result in getattr(source, "results", source)):
             found["pairing_eigenvalue"] = "a scan with pairing modes, which pairing=True or a [pairing] table adds"
+        if not any(getattr(result, "transport", None) for result in getattr(source, "results", source)):
+            found["resistivity"] = "a scan with transport=True, or with a [transport] table"
         if not getattr(source, "grid", ()):
             found["phase_diagram"] = "a scan over a grid of two parameters"
         return found
@@ -119,7 +126,7 @@ def _obstacles(source: Any) -> dict[str, str]:
     needs = {
         "fermi_surface": (whole, "bands on a whole mesh, and these are reduced by symmetry"),
         **dict.fromkeys(
-            ("bands", "photoemission", "energy_map", "fermi_sheets"),
+            ("bands", "photoemission", "energy_map", "fermi_sheets", "conductivity"),
             (closed, "H(k) between the points of the mesh, which these projectors do not give"),
         ),
         **dict.fromkeys(_OF_SCANS, (False, "a scan, and this is a single result")),

@@ -16,6 +16,7 @@ from ..model.model import Model
 from .inputs import decisions
 from .pairing import PairingMode, PairSusceptibility, summary_lines
 from .step import Step
+from .transport import Transport
 
 
 def _values_of(option: str, decided: dict[str, dict[str, Any]]) -> str:
@@ -42,6 +43,7 @@ class Outcome:
     pair_susceptibilities: dict[str, PairSusceptibility] = field(default_factory=dict)  # by the name of the form
     samples: tuple[LatticeResult, ...] = ()  # the lattice for each of the last iterations of a Monte Carlo solver
     unfinished: dict[str, Any] = field(default_factory=dict)  # by stage: where each loop that was cut short stands
+    transport: Transport | None = None  # of a run with `transport=`
 
     @property
     def converged(self) -> bool:
@@ -133,7 +135,8 @@ class Outcome:
             "warnings": ", ".join(type(warning).__name__ for warning in self.warnings),
         }
         shown = [f"{key:<10} {text}" for key, text in lines.items() if text]
-        return "\n".join(shown + summary_lines(self.pairing, self.pair_susceptibilities))
+        shown += summary_lines(self.pairing, self.pair_susceptibilities)
+        return "\n".join(shown if self.transport is None else [*shown, self.transport.summary()])
 
     def _preset(self) -> str:
         """What an accurate run has chosen beside its plugins."""

@@ -38,6 +38,7 @@ from .outcome import Outcome
 from .pairing import PairingMode, PairSusceptibility
 from .records import Coded, Record, Tree, present
 from .step import Step
+from .transport import Correlator, Transport
 from .vertex_forms import VertexForms
 
 FORMAT_VERSION = 2
@@ -92,7 +93,7 @@ RESULT = Record(  # at the top of the archive
         "warnings": WARNINGS,
         "identity": "identity",
     },
-    apart=("model", "lattice", "pairing", "pair_susceptibilities", "samples", "unfinished"),
+    apart=("model", "lattice", "pairing", "pair_susceptibilities", "samples", "unfinished", "transport"),
 )
 MODE = Record(  # pairing/0, pairing/1, ...
     {
@@ -110,6 +111,19 @@ MODE = Record(  # pairing/0, pairing/1, ...
     apart=("basis", "units"),
 )
 PAIR_CHI = Record({"total": "total", "bubble": "bubble"})  # pair_susceptibilities/<form>
+TRANSPORT = Record(  # transport
+    {
+        **{
+            key: key
+            for key in ("omega", "conductivity", "bubble", "dc", "dc_bubble", "seebeck", "thermal_conductivity")
+        },
+        **{key: key for key in ("corrected", "correction_spread", "k_error", "units")},
+        "n_k": Coded("n_k", list, tuple),
+        "warnings": WARNINGS,
+    },
+    apart=("correlator",),
+)
+CORRELATOR = Record({key: key for key in ("bubble", "f_sum", "lacking", "m", "parts")}, apart=("basis",))  # within it
 HOPPINGS = Record(  # input/model/lattice
     {
         "vectors": "vectors",
@@ -200,7 +214,7 @@ VERTICES = VertexForms(  # state/vertex and state/solver_vertex, by form; each a
     }
 )
 
-RESTORED = (*RESULT.keys, "mu", "state", "pairing", "pair_susceptibilities")  # what `result_fields` reads
+RESTORED = (*RESULT.keys, "mu", "state", "pairing", "pair_susceptibilities", "transport")  # what `result_fields` reads
 KEYS = (
     MARK,
     "triqs_edf_version",
@@ -264,6 +278,9 @@ def to_tree(result: Outcome, complete: bool) -> Tree:
         tree["pairing"] = [MODE.tree(mode) for mode in result.pairing]
     if result.pair_susceptibilities:
         tree["pair_susceptibilities"] = {name: PAIR_CHI.tree(x) for name, x in result.pair_susceptibilities.items()}
+    if (transport := result.transport) is not None:
+        more = {"correlator": CORRELATOR.tree(transport.correlator), "resistivity": transport.resistivity}
+        tree["transport"] = TRANSPORT.tree(transport) | more
     return tree | (_containers(result) if complete else {"identity": ""})
 
 
@@ -329,7 +346,13 @@ def result_fields(tree: Tree) -> Tree:
         "unfinished": state.get("unfinished", {}),
         "pairing": tuple(modes),
         "pair_susceptibilities": pairs,
+        "transport": _transport_from(tree["transport"], basis) if "transport" in tree else None,
     }
+
+
+def _transport_from(tree: Tree, basis: Basis) -> Transport:
+    correlator = Correlator(basis, **CORRELATOR.arguments(tree["correlator"]))
+    return Transport(correlator=correlator, **TRANSPORT.arguments(tree))
 
 
 def _vertex_tree(vertex: Vertex | None) -> Tree | None:

@@ -15,6 +15,7 @@ from ..errors import ConvergenceWarning, EdfError, unknown
 from ..loops.job import BOLTZMANN, Job
 from ..results.records import Coded, Record
 from ..results.result import Result
+from ..results.transport import column_names
 from .plan import Point, fingerprint
 from .stored import Results
 
@@ -78,7 +79,7 @@ class Scan:
     def summary(self) -> str:
         """The table, for a person."""
         columns = [*self.parameters, "status", "alpha_s", "lattice_mu", "lattice_density"]
-        columns += [*(name for name in _PAIRING[:2] if name in self.rows[0]), "warnings"]
+        columns += [*(name for name in (*_PAIRING[:2], "resistivity_xx") if name in self.rows[0]), "warnings"]
         cells = [columns, *([_cell(row[column]) for column in columns] for row in self.rows)]
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         lines = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in cells]
@@ -157,7 +158,7 @@ FINDINGS = Record(  # scan/findings of an archive; the rules are those of `resul
 
 def is_optional(column: str) -> bool:
     """Whether the table of an earlier run of the same scan may lack this column, or have it."""
-    return column in ("chi_Q", *_Q, *_PAIRING) or column.startswith(_PAIR_CHI)
+    return column in ("chi_Q", *_Q, *_PAIRING, *column_names(3)) or column.startswith(_PAIR_CHI)
 
 
 def _blank(columns: Iterable[str]) -> Row:
@@ -173,6 +174,8 @@ def blank_row(name: str, point: Point, job: Job) -> Row:
     if (request := job.settings.pairing) is not None:
         forms = (form if isinstance(form, str) else form["name"] for form in request.get("susceptibility", ()))
         last += [*_PAIRING, *(_PAIR_CHI + form for form in forms)]
+    if job.settings.transport is not None:
+        last += column_names(job.model.lattice.dimension)
     return state | _blank([*_FIRST, "warnings", "reason"]) | {"group": name, "job": fingerprint(job)} | _blank(last)
 
 
@@ -206,6 +209,7 @@ def _values(result: Result) -> Row:
             values |= dict(zip(_Q, lattice.leading_q, strict=False))
     for mode in result.pairing[:1]:
         values |= dict(zip(_PAIRING, (mode.eigenvalue, mode.symmetry, mode.name, mode.dual_eigenvalue), strict=True))
+    values |= {} if result.transport is None else result.transport.columns()
     return values | {_PAIR_CHI + form: chi.total for form, chi in result.pair_susceptibilities.items()}
 
 

@@ -74,7 +74,7 @@ _KNOWN: WeakKeyDictionary[LatticeResult, dict[tuple[bool, float | None], SigmaDe
 
 def sigma_density(lattice: LatticeResult, local: bool = False, noise: float | None = None) -> SigmaDensity:
     """The fit of a result's Σ, or of its `local` part. `noise` replaces the estimate of its relative error."""
-    known, key = _KNOWN.setdefault(lattice, {}), (local or not _has_nonlocal_part(lattice), noise)
+    known, key = _KNOWN.setdefault(lattice, {}), (local or not lattice.has_nonlocal_sigma, noise)
     if key not in known:
         known[key] = (
             _of_impurities(lattice, noise) if key[0] else _on_mesh(lattice, sigma_density(lattice, True, noise))
@@ -82,13 +82,9 @@ def sigma_density(lattice: LatticeResult, local: bool = False, noise: float | No
     return known[key]
 
 
-def _has_nonlocal_part(lattice: LatticeResult) -> bool:
-    return lattice.solution is not None and np.abs(lattice.solution.sigma_nonlocal).max() > 1e-12 * lattice.basis.cutoff
-
-
 def _of_impurities(lattice: LatticeResult, noise: float | None) -> SigmaDensity:
     basis, dimension = lattice.basis, len(lattice.mesh.shape)
-    step = STEP if _has_nonlocal_part(lattice) else STEP / 2  # the fit at each k pays for every node
+    step = STEP if lattice.has_nonlocal_sigma else STEP / 2  # the fit at each k pays for every node
     nodes, n = real_nodes(basis, 4 / basis.beta, step), sample_indices(basis)
     bath = max(part.info.get("bath_fit_error", 0.0) for part in lattice.impurities)
     least = max(BATH_SHARE * bath, INEXACT) if bath else 0.0

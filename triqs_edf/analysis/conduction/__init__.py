@@ -1,0 +1,1 @@
+"""Resistivity, optical conductivity and thermopower on the real axis (doc/transport.md)."""
