@@ -29,3 +29,17 @@ def misplaced_weight(omega: np.ndarray, sigma: np.ndarray, exact: np.ndarray) ->
     """The largest ∫ |A(k, ω) − exact| dω over the band."""
     ours, theirs = (1 / (omega - np.linspace(0, 4, 9)[:, None] - s) for s in (sigma, exact))
     return float(np.abs((ours - theirs).imag).sum(axis=1).max() * (omega[1] - omega[0]) / np.pi)
+
+
+def conductivity(omega: np.ndarray, sigma: np.ndarray, temperature: float, steps: np.ndarray) -> np.ndarray:
+    """Re σ_xx at Ω = `steps` of the even grid `omega`, by a plain sum over it and over the band's levels."""
+    k, spacing = 2 * np.pi * (np.arange(1000) + 0.5) / 1000, omega[1] - omega[0]
+    levels, slopes = -2 * np.add.outer(np.cos(k), np.cos(k)), np.repeat(4 * np.sin(k) ** 2 / len(k) ** 2, len(k))
+    weights, edges = np.histogram(levels.ravel(), 400, (-4, 4), weights=slopes)
+    spectral = -(1 / ((omega - sigma)[:, None] - (edges[1:] + edges[:-1]) / 2)).imag / np.pi
+    fermi, found = expit(-omega / temperature), []
+    for step in steps:
+        early, late = slice(len(omega) - step), slice(step, None)
+        window = (fermi[early] - fermi[late]) / (step * spacing) if step else fermi * (1 - fermi) / temperature
+        found.append(2 * np.pi * spacing * window @ (spectral[early] * spectral[late]) @ weights)
+    return np.array(found)

@@ -1,6 +1,7 @@
 """Cold and strongly coupled runs of the accurate method. Each section prints and renews results/strong_*.csv.
 
-python benchmarks/strong_coupling.py [cold] [cooling] [sum_rule] [rules] [doubts] [two_sites] [identities --data DIR]
+python benchmarks/strong_coupling.py [cold] [cooling] [sum_rule] [rules] [doubts] [two_sites]
+python benchmarks/strong_coupling.py [identities] [three_orbitals] --data DIR
 """
 
 import os
@@ -15,6 +16,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import product
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 from scoreboard_methods import nonlocal_part, sigma_at, square
@@ -22,8 +24,10 @@ from scoreboard_orbitals import diagonal_model, distance, exact_matrices, nonloc
 from tables import REFERENCE, read, save
 
 import triqs_edf as edf
+from triqs_edf_plugins.diagonalisation import Precision, finite_model
 from triqs_edf_plugins.extensions.edf import Edf
 from triqs_edf_plugins.extensions.edf.sum_rule import corrected
+from triqs_edf_plugins.vertices.projected import plugin as projected_plugin
 
 EXACT = {0.04: 0.904, 0.02: 1.33}  # λ of the exact vertex of four bath sites, on 16×16
 TEMPERATURES = 0.1, 0.07, 0.05, 0.04, 0.03, 0.025, 0.02
@@ -168,13 +172,34 @@ def uniform_responses(result):
 
 def identities():
     yield "field", "response", "from the vertex"
-    data = Path(sys.argv[sys.argv.index("--data") + 1])
+    data = data_folder()
     result = srvo3(data, extension="bse", tolerance=1e-5)
     for (name, (channel, field)), ours in zip(FIELDS.items(), uniform_responses(result), strict=True):
         how = {"filling": {"mu": result.mu}, "extension": None, "start": result, "tolerance": 1e-5}
         shifted = (srvo3(data, step * np.array(field), **how) for step in (-0.005, 0.005) if channel == "c")
         moments = [edf.analysis.occupations(one) @ field for one in shifted]
         yield name, f"{(moments[0] - moments[1]) / 0.01:.3f}" if moments else SPIN_RESPONSE, f"{ours:.3f}"
+
+
+def three_orbitals():
+    """It takes half an hour."""
+    lattice = edf.lattices.from_wannier90(data_folder() / "public/wannier90/sr2ruo4_t2g_hr.dat")
+    model, how = edf.Model(lattice, edf.interactions.kanamori(2.3, 0.4), density=4), {"beta": 25, "n_k": 12}
+    own = edf.run(model, **how, preset="accurate", progress=False)
+    how |= {"sigma": own.impurity.sigma(range(600)), "mu": own.impurity.mu, "tolerance": 1e-4, "progress": False}
+    with patch.object(projected_plugin, "finite_model", partial(finite_model, accuracy=Precision(3e-4, 2e-3))):
+        vertices = (edf.plugin("projected", bath_sites=sites, pair_channel=False) for sites in (2, 3))
+        results = own, *(edf.extend(model, **how, preset="accurate", vertex=vertex) for vertex in vertices)
+    parts = [one.lattice.sigma([0]) - one.impurity.sigma([0]) for one in results]
+    yield "vertex", "α_s", "peak of χ_s", "difference of Σ(k) − Σ_imp from the last row", "the same in meV"
+    for name, one, part in zip(("the preset", "two sites, rough", "three sites, rough"), results, parts, strict=True):
+        change, peak = part - parts[-1], one.lattice.static_spin.max()
+        share, size = np.linalg.norm(change) / np.linalg.norm(parts[-1]), np.abs(np.einsum("...aa->...a", change))
+        yield name, f"{one.alpha_s:.3f}", f"{peak:.2f}", f"{share:.0%}", f"{1000 * np.sqrt(np.mean(size**2)):.0f}"
+
+
+def data_folder():
+    return Path(sys.argv[sys.argv.index("--data") + 1])
 
 
 def with_known_answers():
@@ -221,6 +246,6 @@ def judged(result, error):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", edf.EdfWarning)
-    for section in cold, cooling, sum_rule, rules, doubts, two_sites, identities:
-        if section.__name__ in sys.argv or (len(sys.argv) == 1 and section is not identities):
+    for section in cold, cooling, sum_rule, rules, doubts, two_sites, identities, three_orbitals:
+        if section.__name__ in sys.argv or (len(sys.argv) == 1 and section not in (identities, three_orbitals)):
             save(f"strong_{section.__name__}", [print(*row, sep=" | ", flush=True) or row for row in section()])

@@ -20,7 +20,7 @@ EXAMPLES, BENCHMARKS = ROOT / "examples", ROOT / "benchmarks"
 # The order of the contents. A page that is not named here is listed under "More".
 SECTIONS = {
     "Start": "tutorial choosing generated/examples",
-    "Use": "models running command scans extend triqs spectra analysis pairing",
+    "Use": "models running command scans extend triqs spectra transport analysis pairing",
     "Methods": "theory solvers vertices responses validation",
     "Look up": "api options warnings generated/reference",
     "Develop": "developing generated/benchmarks",

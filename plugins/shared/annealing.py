@@ -49,12 +49,10 @@ class Annealing:
         if self.plain_steps:
             self.plain_steps = 0 if residual < NEAR else self.plain_steps - 1
             ends = not self.plain_steps
-        elif self.damping:
-            ends = stalled or residual < NEAR
-            if ends:
-                self.damping *= 0.5 * (self.damping > 1.5 * LEAST * np.pi / beta)
         elif ends := stalled:
             self.plain_steps, self.jumped = PLAIN_STEPS, True
+        elif ends := bool(self.damping) and residual < NEAR:
+            self.damping *= 0.5 * (self.damping > 1.5 * LEAST * np.pi / beta)
         if ends:
             self.least, self.waited = np.inf, 0
         return ends

@@ -41,7 +41,9 @@ EXPECTED = {
     "18_neel_temperature.toml": ("18_neel_temperature_alpha_s.png", r"Q = \(1, 1, 1\) π\nT_c +0\.[23]"),
     "19_dmft_susceptibility.py": ("", r"0\.2 +bse +1\.\d+ +inf\n0\.2 +edf +0\.9"),
     "30_arpes_and_neutrons.py": ("cuprate_fermi_sheets.png cuprate_neutrons.png", r"hole, 5\d\.\d% of the zone"),
+    "31_optical_conductivity.py": ("cuprate_conductivity.png", r"µΩ cm \(the bubble: \d"),
 }
+NEED_DATA = ["32_sr2ruo4_resistivity.py"]  # they are tested with their subject
 ABOUT_A_WARNING = {"16_gallery_causality.py": edf.ContinuationWarning, "19_dmft_susceptibility.py": edf.OrderingWarning}
 
 
@@ -62,7 +64,7 @@ def run_job(name):
 
 
 def test_every_example_is_listed():
-    assert sorted(path.name for path in EXAMPLES.glob("[013][0-9]_*")) == list(EXPECTED)
+    assert sorted(path.name for path in EXAMPLES.glob("[013][0-9]_*")) == [*EXPECTED, *NEED_DATA]
 
 
 @pytest.mark.filterwarnings("error::triqs_edf.EdfWarning")

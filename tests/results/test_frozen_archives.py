@@ -143,3 +143,12 @@ def test_a_saved_self_energy_gives_its_stored_values(thawed):
     sigma = edf.analysis.load_self_energy(thawed(2, "self_energy"))
     assert sigma.values.shape == (5, 2, 2, 2) and sigma.values.imag.min() < -0.1
     np.testing.assert_allclose(sigma(sigma.omega, sigma.k), sigma.values, atol=1e-10)
+
+
+def test_stored_transport_is_what_the_result_gives_today(thawed):
+    stored = edf.load(path := thawed(2, "transport"))
+    again = edf.analysis.transport(stored, stored.transport.omega)
+    for name in "bubble", "dc_bubble", "seebeck", "thermal_conductivity", "f_sum":
+        np.testing.assert_allclose(getattr(stored.transport, name), getattr(again, name), rtol=0.02, atol=1e-3)
+    np.testing.assert_allclose(stored.transport.current_correlator([0, 5]), again.current_correlator([0, 5]), atol=1e-4)
+    assert frozen_jobs.transport(path).identity == stored.identity

@@ -137,3 +137,9 @@ def interrupted(archive, **more):
 def noisy(archive, **more):
     """It holds the iterations of its mean, and the samples of its error bars."""
     return edf.run(one_band(), beta=2, solver=edf.plugin("cthyb", n_cycles=5000), archive=archive, **SMALL | more)
+
+
+def transport(archive, **more):
+    """It holds the transport coefficients, with their vertex corrections."""
+    options = {"solver": edf.plugin("ed", bath_sites=3), "vertex": "projected", "transport": {"omega": [0.0, 1.0]}}
+    return edf.run(one_band(), beta=2, archive=archive, **options | SMALL | more)

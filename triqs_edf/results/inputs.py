@@ -47,7 +47,7 @@ def job_difference(stored: Tree, wanted: Tree) -> str | None:
     stored, wanted = _essence(stored), _essence(wanted)
     units = stored["model"].get("lattice", {}).get("units")
     if units is not None and np.array_equal(units, np.eye(len(units))) and "lattice" in wanted["model"]:
-        wanted["model"]["lattice"]["units"] = units  # none were known then; they change only the plots
+        wanted["model"]["lattice"]["units"] = units  # none were known then; they leave the run alone
     for role in set(ROLES) & set(stored) & set(wanted):
         old, new = stored[role], wanted[role]
         old.pop("decided", None)
@@ -77,7 +77,7 @@ def _essence(tree: Tree) -> Tree:
             "lattice": tree["model"]["lattice"] | dict.fromkeys(("note", "as_read", "positions"))
         }
     else:
-        derived = dict.fromkeys(("solver_blocks", "vectors", "matrices", "units"))  # or only for the plots
+        derived = dict.fromkeys(("solver_blocks", "vectors", "matrices", "units"))  # or of no effect on the run
         kept["model"] = tree["model"] | {"bands": tree["model"]["bands"] | derived}
     for role in set(ROLES) & set(tree):
         kept[role] = {"origin": "installed"} | tree[role] | {"options": dict(tree[role]["options"])}

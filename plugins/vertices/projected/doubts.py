@@ -14,10 +14,7 @@ TWO_SITES, FAIR_FIT = 8.6, 0.08  # βV |g Σ|^½ at iω0 and the bath's error, b
 
 
 def few_probes(solution: ImpuritySolution, bath: Bath, bath_error: float) -> list[str]:
-    """Two sites fail where it is cold and strongly coupled, since Σ then has more structure than they can probe.
-
-    The limits come from one and two orbitals, and are not applied to three.
-    """
+    """Two sites fail where it is cold and strongly coupled, since Σ then has more structure than they can probe."""
     orbitals, sites = bath.couplings.shape
     if 0 < sites <= orbitals:
         return [
@@ -26,10 +23,11 @@ def few_probes(solution: ImpuritySolution, bath: Bath, bath_error: float) -> lis
         ]
     strength = np.linalg.norm(solution.green([0])[0] @ (solution.sigma([0])[0] - solution.sigma_constant), 2)
     demand = solution.basis.beta * hopping(solution.problem) * np.sqrt(strength)
-    if sites <= 2 * orbitals <= 4 and demand > TWO_SITES and bath_error > FAIR_FIT:
+    if sites <= 2 * orbitals and demand > TWO_SITES and bath_error > FAIR_FIT:
         return [
             "Two bath sites for each orbital are too few for the vertex 'projected' at so strong a coupling and so low "
-            "a temperature: the nonlocal self-energy may be off by half. Use bath_sites=3, or raise the temperature."
+            "a temperature: the nonlocal self-energy may be off by half, and χ by a tenth or more. Raise the "
+            "temperature, or use bath_sites=3, which takes hours for three orbitals."
         ]
     return []
 

@@ -20,6 +20,7 @@ from ...results.transport import Transport
 from ..real_axis.positive_fit import matrix_function
 from ..real_axis.requests import as_frequencies, require_room
 from ..real_axis.self_energy import fitted
+from ..real_axis.sigma_density import SigmaDensity
 from .correction import continued
 from .frequencies import BROADENED, Sigma
 from .given_sigma import given_sigma
@@ -28,6 +29,8 @@ from .options import TransportOptions
 from .units import units_for
 from .zone_sum import Bubble, ZoneSum
 
+FAIR_BATH = 0.03  # the error of a bath up to which the dc conductivity is good to about a tenth
+NOISY = 15  # Im Σ(0) has about three times the noise of Σ(iω0), and may have a fifth of its size
 INSULATING = 0.01  # the dc conductivity over the peak of σ(Ω)
 
 
@@ -138,8 +141,25 @@ def _continued_sigma(result: Result, noise: float | None, doubts: list[EdfWarnin
         warnings.simplefilter("always", EdfWarning)
         density = fitted(result, noise=noise)
     doubts += [entry.message for entry in caught if isinstance(entry.message, EdfWarning)]
+    doubts += _unresolved(result, density)
     mu = result.mu * np.eye(result.model.n_orbitals)
     return lambda omega, k: density(omega, k if density.shapes.size else None) - mu
+
+
+def _unresolved(result: Result, sigma: SigmaDensity) -> Iterator[EdfWarning]:
+    """Im Σ(0) is an extrapolation from iω0, which magnifies the solver's errors (results/transport_bath.csv)."""
+    bath = max(part.info.get("bath_fit_error", 0.0) for part in result.impurities)
+    rate = float(np.linalg.norm(sigma(np.zeros(1), None)[0, 0].imag, 2))
+    if bath > FAIR_BATH:
+        cause, cure = f"The bath misses Δ by {bath:.0%}", "more bath_sites, or 'cthyb'"
+    elif NOISY * result.impurity.noise > rate:
+        cause, cure = f"The noise of Σ is {result.impurity.noise:.2g}", "more measurements"
+    else:
+        return
+    yield ContinuationWarning(
+        f"{cause}, so the scattering rate at the Fermi level is not resolved. The resistivity may be off by half, and "
+        f"the thermopower by its own size; σ(Ω) beyond 2πT is less affected. Use {cure}."
+    )
 
 
 def _doubts(result: Result, bubble: Bubble, summed: ZoneSum, tolerance: float) -> Iterator[EdfWarning]:

@@ -13,7 +13,7 @@ Sigma = Callable[[Array, Array], Array]  # Σ − μ as [ω, k or 1, a, b], from
 
 PER_WIDTH = 1.5  # points in the half width of a peak
 UNDAMPED, BROADENED = 0.01, 0.1  # in T: a band at the Fermi level that is sharper than the first gets the second
-THERMAL, SHARPEST = 6, 0.02  # beyond so many T, no peak is sharper than this share of its further distance
+THERMAL, SHARPEST = 9, 0.02  # beyond so many T, no peak is sharper than this share of its further distance
 PROBES = 150  # the most k at which the peaks are looked for
 
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy  # loads scipy.fft on first use
 
+from ...base.diagrams import ladder_sum
 from ...base.free_memory import require_memory
 from ...base.linalg import Array, along_first, dagger, mul, one_plus
 from ...contract.dual import Rungs, dual_lines
@@ -45,7 +46,6 @@ class Corrections:
         require_memory(32.0 * triangles * dual, "The vertex corrections of the current", advice)
         rungs = Rungs(own.grid, vertex)
         pairs, chi0_wq = rungs.pairs, rungs.bubble(own.dual_lines().dual).chi0_wq
-        added = {r: rungs.nonlocal_part(r, chi0_wq) for r in rungs.matrix}
 
         def on_mesh(x_wq: Array, chosen: Array, to_space: bool = False) -> Array:
             """On all bosonic nodes at these q, or at these R."""
@@ -55,9 +55,11 @@ class Corrections:
                 row[...] = (self._in_space(whole) if to_space else whole)[0, chosen]
             return np.concatenate([dagger(half[:0:-1, -1]), half[:, 0]])  # X(−ν, R) = X(ν, −R)†
 
-        self._added = {r: on_mesh(x, self._mesh.k.points[None, : None if dual else 1]) for r, x in added.items()}
+        self._uniform = self._basis.boson.complete(pairs.whole(chi0_wq[:, :1])[:, 0])  # χ̃0 at q = 0
         if not dual:
             return
+        added = {r: rungs.nonlocal_part(r, chi0_wq) for r in rungs.matrix}
+        self._added = {r: on_mesh(x, self._mesh.k.points[None]) for r, x in added.items()}
         self._cells = cells = Orbits(self._mesh.shape, self._mesh.symmetry.rotations)
         self._opposite = opposites(self._mesh)
         second = rungs.each_block(lambda chi0, c, s: over_channels(mul(c, chi0, c), mul(s, chi0, s)), chi0_wq)
@@ -97,14 +99,28 @@ class Corrections:
         ]
 
     def _local(self, basis: ShiftedBasis, m: int, forward: Change, backward: Change) -> Array:
-        """Eq. T4."""
-        vertex, (a, b) = self._vertex, np.divmod(self._vertex.pairs, self._vertex.n_orbitals)
-        left, right = np.zeros((2, self._lines.velocities.dimension, vertex.n_factors, len(a)), complex)
+        """Eq. T4, summed as `FormFactorLadder.chi_of` sums χ: a vertex may know its sums with g v g better than M."""
+        vertex, n, (a, b) = self._vertex, basis.fermion.indices, np.divmod(self._vertex.pairs, self._vertex.n_orbitals)
+        sums, v = (
+            vertex.local_sums("c", np.array([m, -m])),
+            turned(self._lines.v.mean(axis=0), self._own.grid.projection),
+        )
+        v = v * self._own.grid.within * (sums is not None)
+        early, late = (self._own.impurity.green(at)[:, None, None] for at in (n, n + m))
+        forward = forward._replace(values=forward.values[:, :1] - early @ v @ late)
+        backward = backward._replace(values=backward.values[:, :1] - late @ v @ early)
+        ends = np.zeros((2, len(v), vertex.n_factors, len(a)), complex)
         for i, p, q in vertex.terms:
-            right[:, i] += along_first(basis.fermion.total[None], forward.between(3, p, 4, q, slice(1)))[0, 0][:, a, b]
-            left[:, i] += along_first(basis.fermion.total[None], backward.between(2, q, 1, p, slice(1)))[0, 0][:, b, a]
-        full = vertex.matrix("c", np.array([m]))[0] + self._basis.boson.evaluate(self._added["c"][:, 0], [m])[0]
-        return -self._spin.degeneracy * left.reshape(len(left), -1) @ full @ right.reshape(len(right), -1).T
+            ends[0, :, i] -= np.tensordot(basis.fermion.total, backward.between(2, q, 1, p, slice(1)), 1)[0][:, b, a]
+            ends[1, :, i] -= np.tensordot(basis.fermion.total, forward.between(3, p, 4, q, slice(1)), 1)[0][:, a, b]
+        left, right = ends[0].reshape(len(v), -1), ends[1].reshape(len(v), -1).T
+        matrix, chi0 = vertex.matrix("c", np.array([m]))[0], self._basis.boson.evaluate(self._uniform, [m])[0]
+        before, after, total = left @ matrix, matrix @ right, left @ matrix @ right
+        if sums is not None:
+            on_left, on_right = v[:, b, a] @ dagger(sums.once[1]), sums.once[0] @ v[:, a, b].T
+            total += v[:, b, a] @ sums.twice[0] @ v[:, a, b].T + left @ on_right + on_left @ right
+            before, after = before + on_left, after + on_right
+        return -self._spin.degeneracy * (total - before @ ladder_sum(chi0 @ matrix, chi0 @ after))
 
     def _crossed(self, basis: ShiftedBasis, forward: Change, backward: Change) -> Array:
         """Eq. T5. δΣ̃ is V(β − τ, −R) X(τ, R), and the sum over R takes one of each orbit."""
