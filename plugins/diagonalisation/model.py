@@ -5,7 +5,7 @@ H = Σ (h − μ)_ab c†_a c_b + ½ Σ U_abcd c†_as c†_bs′ c_ds′ c_cs +
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING, Protocol
 
@@ -80,6 +80,19 @@ class AndersonModel:
         one_spin = [[len(a) == len(b) and np.linalg.det(self._frame[np.ix_(a, b)]) for b in members] for a in members]
         turn = np.kron(one_spin, one_spin)
         return turn @ self._iterative().many_body_density() @ turn.conj().T
+
+    def two_particle(self, size: int, error: float) -> Callable[[Array, int], Array]:
+        """A function of n within −`size`…`size` − 1 and of m: G↑↑ ± G↑↓ of G2_iw_ph, as [±, n, n′, i, j, k, l]."""
+        in_frame, frame = self._iterative().two_particle(size, error), self._frame
+        if np.array_equal(frame, np.eye(self._size)):
+            return in_frame
+        both = np.kron(frame.conj(), frame)
+
+        def turned(n: Array, m: int) -> Array:
+            values = in_frame(n, m)
+            return (both @ values.reshape(-1, *both.shape) @ both.T).reshape(values.shape)
+
+        return turned
 
     @property
     def density(self) -> Array:

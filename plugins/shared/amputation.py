@@ -36,20 +36,26 @@ def _amputated(data: dict[str, Array], solution: ImpuritySolution) -> dict[str, 
     last, size = len(data["up_up"]) // 2, data["up_up"].shape[1] // 2
     reach, n = size + last, np.arange(-size, size)
     g = data["g"].reshape(-1, orbitals, orbitals) if "g" in data else solution.green(np.arange(-reach, reach))
-    line, shifted = g[n + reach], g[n + reach + np.arange(-last, last + 1)[:, None]]
-    pair = pair_product(line, shifted)
-
-    equal, opposite = (_in_our_order(data[name], orbitals) for name in ("up_up", "up_down"))
+    m = np.arange(-last, last + 1)
+    line, shifted = g[n + reach], g[n + reach + m[:, None]]
+    equal, opposite = (in_our_order(data[name], orbitals) for name in ("up_up", "up_down"))
     _require_every_element(opposite, solution)
-    equal[:, n + size, n + size] += beta * pair
-    for block in (equal, opposite):
-        block[last] -= beta * np.einsum("nab,pdc->npabcd", line, line).reshape(block.shape[1:])
+    found = amputated(equal + opposite, equal - opposite, line, shifted, m, beta)
+    _check_convention(found, pair_product(line, shifted) / beta)
+    return found
+
+
+def amputated(charge: Array, spin: Array, line: Array, shifted: Array, m: Array, beta: float) -> dict[str, Array]:
+    """The same from G2_↑↑ ± G2_↑↓, which are overwritten. `line` is g(ω) as [n, a, b], and `shifted` g(ω + ν_`m`)."""
+    pair, n = pair_product(line, shifted), np.arange(len(line))
+    for block in charge, spin:
+        block[:, n, n] += beta * pair
+    charge[m == 0] -= 2 * beta * np.einsum("nab,pdc->npabcd", line, line).reshape(charge.shape[1:])
     legs = inv(pair)
-    _check_convention(equal / beta, opposite / beta, legs)
-    return {r: -mul(legs[:, :, None], equal + sign * opposite, legs[:, None]) for r, sign in (("c", 1), ("s", -1))}
+    return {r: -mul(legs[:, :, None], block, legs[:, None]) for r, block in (("c", charge), ("s", spin))}
 
 
-def _in_our_order(block: Array, orbitals: int) -> Array:
+def in_our_order(block: Array, orbitals: int) -> Array:
     """A copy of TRIQS's ⟨c†_i(ω) c_j(ω+ν) c†_k(ω′+ν) c_l(ω′)⟩ as ⟨c†_c(ω′) c_d(ω′+ν) c†_b(ω+ν) c_a(ω)⟩."""
     box = block.shape[:3]
     return np.einsum("mpncdba->mnpabcd", block.reshape(*box, *(orbitals,) * 4)).copy().reshape(*box, orbitals**2, -1)
@@ -68,11 +74,11 @@ def _require_every_element(opposite: Array, solution: ImpuritySolution) -> None:
         )
 
 
-def _check_convention(equal: Array, opposite: Array, legs: Array) -> None:
+def _check_convention(f: dict[str, Array], pair: Array) -> None:
     """At large ω = ω′ the connected part is far below g(ω) g(ω+ν); another convention leaves ±1 of it."""
-    outer = np.abs(np.linspace(-1, 1, legs.shape[1])) > 0.6
-    for block in (equal, opposite):
-        ratio = np.einsum("mnnij,mnji->mni", block, legs).real[:, outer]
+    outer = np.abs(np.linspace(-1, 1, pair.shape[1])) > 0.6
+    for sign in 1, -1:
+        ratio = np.einsum("mnij,mnnji->mni", pair, f["c"] + sign * f["s"]).real[:, outer] / 2
         if np.abs(np.median(ratio, axis=(0, 1))).max() > 0.6:
             raise InputError(
                 "g2 does not tend to its disconnected part at high frequencies. It must be G2_iw_ph of this impurity, "

@@ -13,6 +13,7 @@ from .ensemble import Ensemble
 from .fock import Operators
 from .hamiltonian import Hamiltonian
 from .operators import bilinears, fermions, singlet_terms
+from .two_particle import TwoParticle
 
 _TERMS_AT_ONCE = 200_000
 
@@ -45,6 +46,10 @@ class IterativeEngine:
     def many_body_density(self) -> Array:
         """The density matrix over the Fock states of the orbitals."""
         return self._ensemble.without_bath(self._size)
+
+    def two_particle(self, size: int, error: float) -> TwoParticle:
+        """G2 for n = −`size`…`size` − 1, with this relative `error`."""
+        return TwoParticle(self._ensemble, self._size, size, error, self._team)
 
     def sigma(self, omega: Array) -> Array:
         """From Dyson's equation. The moments of G are exact for any stationary ensemble, so Σ has a true tail."""

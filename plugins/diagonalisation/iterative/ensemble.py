@@ -37,7 +37,7 @@ class Ensemble:
     """Every multiplet with β(E − E0) < `depth`. Those above hold about `neglected` of the partition function."""
 
     def __init__(self, hamiltonian: Hamiltonian, beta: float, precision: Precision, team: Team) -> None:
-        self._hamiltonian, self._space, self._beta, self._team = hamiltonian, hamiltonian.space, beta, team
+        self.hamiltonian, self._space, self.beta, self._team = hamiltonian, hamiltonian.space, beta, team
         self._survey = survey = Survey(hamiltonian, beta, team)
         lost = survey.weight_above(_DEPTHS)
         self.depth = _depth(lost, max(precision.neglected, precision.rough), precision.last_depth)
@@ -99,21 +99,21 @@ class Ensemble:
         It is the mean over the spin components of T, and holds for any f that is analytic within πT of the real
         axis. The poles are Chebyshev's nodes and no levels of H, and their weights can be negative.
         """
-        count, dtype = tensors.count, self._hamiltonian.dtype
+        count, dtype = tensors.count, self.hamiltonian.dtype
         poles, weights = [np.zeros(0)], [np.zeros((0, count, count), dtype)]
         together = max(lanes_for(dtype) // count, 1)
         for part in self._own:
             target = _target(part.sector, tensors)
             if not self._space.size(target):
                 continue
-            block, (low, high) = self._hamiltonian.block(target), self._survey.bounds(target)
-            steps = self._steps(part, low, high)
+            block, (low, high) = self.hamiltonian.block(target), self._survey.bounds(target)
+            steps = self.steps(target, part.energies, self._error / np.maximum(part.probabilities, 1e-300))
             for span, vectors in self._excited(part, tensors, target):
                 for first in range(0, vectors.shape[1], together):
                     batch = vectors[:, first : first + together]
                     which = slice(span.start + first, span.start + first + batch.shape[1])
                     moments = block.moments(batch, low, high, steps[which].max())
-                    nodes, rule = _chebyshev_rule(moments.shape[1])
+                    nodes, rule = chebyshev_rule(moments.shape[1])
                     poles.append((low + (high - low) * nodes - part.energies[which, None]).ravel())
                     moments = moments.reshape(*moments.shape[:2], -1) * part.probabilities[which, None, None]
                     weights.append((rule @ moments).reshape(-1, count, count))
@@ -137,31 +137,48 @@ class Ensemble:
             yield span, total.reshape(-1, tensors.count, states.shape[1]).swapaxes(1, 2)[:, : span.stop - span.start]
 
     def _pieces(self, part: _Multiplets) -> list[slice]:
-        lanes, count = lanes_for(self._hamiltonian.dtype), len(part.energies)
+        lanes, count = lanes_for(self.hamiltonian.dtype), len(part.energies)
         return [slice(first, min(first + lanes, count)) for first in range(0, count, lanes)]
 
-    def _steps(self, part: _Multiplets, low: float, high: float) -> Array:
+    def pieces(self) -> Iterator[tuple[Sector, Array, Array, Array]]:
+        """This rank's multiplets, a few at a time: their sector, energies, states and probabilities."""
+        for part in self._own:
+            for span in self._pieces(part):
+                if (kept := span.start + np.flatnonzero(part.probabilities[span])).size:
+                    yield part.sector, part.energies[kept], part.states[:, kept], part.probabilities[kept]
+
+    @property
+    def width(self) -> float:
+        """Of the whole spectrum."""
+        return max(outline.top for outline in self._survey.outlines.values()) - self._survey.ground
+
+    def bounds(self, sector: Sector) -> tuple[float, float]:
+        """An interval around all levels of any sector."""
+        return self._survey.bounds(Sector(max(sector[:2]), min(sector[:2]), sector.label))
+
+    def steps(self, target: Sector, energies: Array, errors: Array) -> Array:
         """Each step gives two moments, and the series falls off by the ellipse through the pole at E + iπT."""
-        pole = (2 * (part.energies + 1j * np.pi / self._beta) - low - high) / (high - low)
-        steps = np.log(np.maximum(part.probabilities / self._error, 1)) / (2 * np.arccosh(pole).real)
+        low, high = self.bounds(target)
+        pole = (2 * (energies + 1j * np.pi / self.beta) - low - high) / (high - low)
+        steps = -np.log(np.minimum(errors, 1)) / (2 * np.arccosh(pole).real)
         return np.maximum(np.ceil(steps), _FEWEST_STEPS).astype(int)
 
     def _block_sizes(self, goal: Goal) -> dict[Sector, int]:
-        sizes = {sector: block_size(self._hamiltonian, self._survey, sector, goal) for sector in self._survey.outlines}
+        sizes = {sector: block_size(self.hamiltonian, self._survey, sector, goal) for sector in self._survey.outlines}
         return {sector: size for sector, size in sizes.items() if size}
 
     def _require_memory(self, goal: Goal) -> None:
         """Refuse on every rank, before any state is computed."""
         sizes = self._block_sizes(goal)
         blocks = np.array([self._space.size(sector) * size for sector, size in sizes.items()], float)
-        each = self._hamiltonian.dtype.itemsize * (blocks.sum() / self._team.size + 7 * blocks.max())
+        each = self.hamiltonian.dtype.itemsize * (blocks.sum() / self._team.size + 7 * blocks.max())
         hosts = self._team.collect(socket.gethostname())
         needed = each * max(hosts.count(host) for host in hosts)
         available = min(self._team.collect(min(free_on_this_node(), within_own_limits() * needed / each)))
         if needed > available:
             raise InputError(
                 f"Not enough memory for the exact diagonalisation of {self._space.sites} sites at T = "
-                f"{1 / self._beta:.3g}: some {sum(sizes.values())} multiplets count there, which need "
+                f"{1 / self.beta:.3g}: some {sum(sizes.values())} multiplets count there, which need "
                 f"{needed / 1e9:.3g} GB on a node that has {available / 1e9:.3g} GB. Use fewer bath_sites, "
                 "which also fit Δ better the higher T is, or a lower temperature, more nodes, or 'cthyb'."
             )
@@ -184,7 +201,7 @@ def _target(source: Sector, tensors: Tensors) -> Sector:
 
 
 @lru_cache(maxsize=128)
-def _chebyshev_rule(count: int) -> tuple[Array, Array]:
+def chebyshev_rule(count: int) -> tuple[Array, Array]:
     """Nodes between 0 and 1, and the matrix that takes `count` moments to the weights that have those moments."""
     angles, order = np.pi * (np.arange(count) + 0.5) / count, np.arange(count)
     return (1 + np.cos(angles)) / 2, np.cos(np.outer(angles, order)) * np.where(order, 2, 1) / count

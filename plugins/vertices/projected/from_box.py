@@ -2,31 +2,43 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.linalg import matrix_power
 
 from triqs_edf import ImpuritySolution
-from triqs_edf.toolkit import Array, TabulatedVertex, bubble, dagger, hermitian, pair_product, with_exact_limits
+from triqs_edf.toolkit import Array, bubble, dagger, hermitian, pair_product, with_exact_limits
 
 from ...diagonalisation import Bath
 from .fit import Projection, Trials
 from .probes import bath_lines, cut_inverse
 
 
-def last_bosonic(vertex: TabulatedVertex) -> int:
+class OnBox(Protocol):
+    """A vertex that is known on a box, such as a `TabulatedVertex`."""
+
+    @property
+    def box(self) -> tuple[int, int]:
+        """N and M."""
+
+    def slice(self, channel: str, n: Array, n_prime: Array, m: int) -> Array:
+        """F as [n, n′, ...]."""
+
+
+def last_bosonic(vertex: OnBox) -> int:
     """The largest m that is used: beyond N, the box cuts into the peaks at ω = 0 and ω = −ν."""
     size, last = vertex.box
     return min(last, size - 1)
 
 
 def project_box(
-    solution: ImpuritySolution, vertex: TabulatedVertex, bath: Bath, count: int
+    solution: ImpuritySolution, vertex: OnBox, bath: Bath, count: int, exact: dict[str, Array] | None = None
 ) -> tuple[Trials, dict[str, Projection]]:
     """The trial functions of this solution, and the measured vertex on them in both channels.
 
     The bath only lends its probes: their sums with F are taken over the box, and nothing is diagonalised.
+    `exact` holds χ on the bosonic nodes, if that is known better than the box gives it.
     """
     basis, last = solution.basis, last_bosonic(vertex)
     trials = Trials(basis, solution.g, solution.sigma_dynamic, count)
@@ -35,13 +47,18 @@ def project_box(
     chi0 = bubble(basis, solution.g, solution.g)
     windows = [_window(solution, trials, bath, chi0, vertex.box[0], m) for m in needed]
     tail = np.where(basis.m == measured, 1.0, (last / np.maximum(np.abs(basis.m), 1)) ** 2)[:, None, None]
+    fits = {
+        (r, i): _fit(vertex, r, solution.problem.interaction.bare[r], trials, windows[i], windows[-1 - i])
+        for i in np.argsort(abs(needed))
+        for r in "cs"
+    }
 
     def projection(channel: str) -> Projection:
         """Beyond the box, x F x falls as 1/ν², and M and y keep their distance from boson exchange."""
         bare = solution.problem.interaction.bare[channel]
-        fits = [_fit(vertex, channel, bare, trials, *pair) for pair in zip(windows, windows[::-1], strict=True)]
-        matrix, once, chi = (np.array(x)[row] for x in zip(*fits, strict=True))
+        matrix, once, chi = (np.array(x) for x in zip(*(fits[channel, i] for i in row), strict=True))
         chi_on_nodes = hermitian(chi0 - tail * (basis.boson.evaluate(chi0, measured) - chi))
+        chi_on_nodes = chi_on_nodes if exact is None else exact[channel]
         edge, far = trials.boson_exchange(bare, chi), trials.boson_exchange(bare, chi_on_nodes)
         kept = tail > 0  # a box with ν = 0 alone says nothing about the others
         return Projection(
@@ -73,9 +90,7 @@ def _window(solution: ImpuritySolution, trials: Trials, bath: Bath, chi0: Array,
     return _Window(m, n, np.concatenate([x, outside]), cut_inverse(*sums) @ probe @ x)
 
 
-def _fit(
-    vertex: TabulatedVertex, channel: str, bare: Array, trials: Trials, window: _Window, mirror: _Window
-) -> Projection:
+def _fit(vertex: OnBox, channel: str, bare: Array, trials: Trials, window: _Window, mirror: _Window) -> Projection:
     """Eq. 6 at one ν. `mirror` is the window at −ν, whose left end is the right end here."""
     m, n, x, left = window
     f = vertex.slice(channel, n, n, m).reshape(len(n), len(n), *bare.shape).swapaxes(1, 2)

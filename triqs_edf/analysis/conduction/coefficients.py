@@ -29,7 +29,7 @@ from .options import TransportOptions
 from .units import units_for
 from .zone_sum import Bubble, ZoneSum
 
-FAIR_BATH = 0.03  # the error of a bath up to which the dc conductivity is good to about a tenth
+FAIR_BATH = 0.02  # the error of a bath up to which the dc conductivity is good to about a tenth
 NOISY = 15  # Im Σ(0) has about three times the noise of Σ(iω0), and may have a fifth of its size
 INSULATING = 0.01  # the dc conductivity over the peak of σ(Ω)
 
