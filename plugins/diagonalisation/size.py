@@ -5,6 +5,7 @@ from math import comb
 from triqs_edf import InputError
 
 MOST_ORBITALS = 3
+_WORDS = {3: "three", 5: "five"}
 MOST_SITES = 12  # orbitals and bath together
 MOST_SITES_IN_FULL = 7  # each one more makes a full diagonalisation some thirty times dearer
 
@@ -14,11 +15,11 @@ def most_bath_sites(n_orbitals: int) -> int:
     return MOST_SITES // n_orbitals - 1
 
 
-def require_size(n_orbitals: int, bath_sites: int, label: str, instead: str) -> None:
+def require_size(n_orbitals: int, bath_sites: int, label: str, instead: str, most: int = MOST_ORBITALS) -> None:
     """Refuse a model that is too large, for the plugin with this label and an option `bath_sites`."""
-    if n_orbitals > MOST_ORBITALS:
+    if n_orbitals > most:
         raise InputError(
-            f"The {label} treats up to three orbitals, and this impurity has {n_orbitals}. "
+            f"The {label} treats up to {_WORDS[most]} orbitals, and this impurity has {n_orbitals}. "
             f"Split it with Model(impurities=...), or use {instead}."
         )
     if bath_sites > most_bath_sites(n_orbitals):

@@ -207,7 +207,7 @@ VERTICES = VertexForms(  # state/vertex and state/solver_vertex, by form; each a
         "separable": {key: key for key in ("bare", "phi", "z", "legs", "outer", "g", "rungs")},
         "low_rank": {"bare": "bare", "phi": "phi", "factor": "factor"},
         "form_factors": {key: key for key in ("bare", "phi", "pairs", "terms", "legs", "g", "pair")},
-        "projected": {key: key for key in ("once", "twice", "misfit", "source", "doubts")},
+        "projected": {key: key for key in ("once", "twice", "misfit", "source", "doubts", "mismatch")},
         "hedin": {"inputs": "inputs"},
         "tabulated": {"values": "values"},
         "joined": {"parts": "parts", "sources": "sources", "places": "places"},

@@ -11,16 +11,27 @@ OTHER_SIGMA = 0.03  # |g δΣ| at iω0, between the given Σ and the finite mode
 OTHER_SHARE, WEAK = 0.25, 0.01  # |δΣ| / |Σ| there, which tells more at weak coupling, unless |g δΣ| is below this
 BATH_SHARE = 0.1  # of the bath's error: what of it shows in |g δΣ|
 TWO_SITES, FAIR_FIT = 8.6, 0.08  # βV |g Σ|^½ at iω0 and the bath's error, beyond both of which two sites fail
+LEFT = {"sigma": 0.15, "green": 0.25, "density": 0.05}  # the largest mismatch of a model with one site each
+NAMES = {"sigma": "Σ(iω0)", "green": "G(iω0)", "density": "the occupations"}
+OF_AN_ATOM = (
+    "The self-energy is that of the isolated atom, as from Hubbard-I, so the vertex 'projected' is the atom's too. "
+    "That holds only deep in a Mott insulator. Elsewhere, solve the model with preset='accurate'."
+)
+
+
+def one_site(solution: ImpuritySolution, left: dict[str, float]) -> list[str]:
+    """`left` is the mismatch of a model with one bath site for each orbital."""
+    if missed := [f"{NAMES[name]} by {left[name]:.0%}" for name, limit in LEFT.items() if left[name] > limit]:
+        return [
+            f"The small model of the vertex 'projected' misses {' and '.join(missed)}, so α_s, χ and the nonlocal "
+            "self-energy may be off by half. Use more bath_sites if the shell allows them, or raise the temperature."
+        ]
+    return []
 
 
 def few_probes(solution: ImpuritySolution, bath: Bath, bath_error: float) -> list[str]:
     """Two sites fail where it is cold and strongly coupled, since Σ then has more structure than they can probe."""
     orbitals, sites = bath.couplings.shape
-    if 0 < sites <= orbitals:
-        return [
-            "One bath site for each orbital gives the vertex 'projected' too few probes for its form factors, and "
-            "the nonlocal self-energy may be off by its own size. Use bath_sites=2 or more."
-        ]
     strength = np.linalg.norm(solution.green([0])[0] @ (solution.sigma([0])[0] - solution.sigma_constant), 2)
     demand = solution.basis.beta * hopping(solution.problem) * np.sqrt(strength)
     if sites <= 2 * orbitals and demand > TWO_SITES and bath_error > FAIR_FIT:

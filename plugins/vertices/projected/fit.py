@@ -29,8 +29,9 @@ class ProjectedVertex(FormFactorVertex):
     once: dict[str, Array]  # `LocalSums` on the bosonic nodes, for r = c, s
     twice: dict[str, Array]
     misfit: float  # how far M misses the static three-leg vertex, to which it was not fitted; relative
-    source: str  # "own_bath", "fitted_bath" or "g2"
+    source: str  # "own_bath", "fitted_bath", "matched_bath", "atom" or "g2"
     doubts: list[str]
+    mismatch: dict[str, float] | None = None  # of a model with at most one site for each orbital; see `matching`
 
     @property
     def warnings(self) -> tuple[EdfWarning, ...]:

@@ -19,6 +19,11 @@ ERROR = 3e-3  # of G2
 REACH, SMALLEST, LARGEST = 0.6, 6, 48  # the box ends at this share of Ω, with so many positive frequencies
 
 
+def model_memory(orbitals: int) -> float:
+    """Bytes on each rank, for a box of the usual size."""
+    return 2e6 * orbitals**4
+
+
 def box_size(beta: float, scale: float) -> int:
     return int(np.clip(np.ceil(REACH * scale * beta / (2 * np.pi)), SMALLEST, LARGEST))
 

@@ -9,18 +9,22 @@ import numpy as np
 from triqs_edf import ImpurityProblem, ImpuritySolution, Model, Option, VertexPlugin
 from triqs_edf.toolkit import Sizes
 
-from ...diagonalisation import Bath, finite_model, fitted_bath, stored_bath
+from ...diagonalisation import AndersonModel, Bath, finite_model, fitted_bath, stored_bath
 from ...diagonalisation.fitted import hopping
-from ...diagonalisation.size import least_memory, require_size
+from ...diagonalisation.size import MOST_ORBITALS, least_memory, require_size
 from ...shared.amputation import amputated_vertex
 from ...shared.pair_probes import pair_probes
 from ...shared.refusals import refuse_attraction
-from .doubts import few_probes, other_sigma
+from .doubts import OF_AN_ATOM, few_probes, one_site, other_sigma
 from .fit import ProjectedVertex, assembled
 from .from_bath import project_bath
 from .from_box import last_bosonic, project_box
+from .from_model import model_memory, project_model
+from .frozen import active_orbitals, lifted, restricted
+from .matching import ROUGH, atom_of, matched, mismatch
 
-DEFAULT_SITES = {1: 4, 2: 3, 3: 2}  # of a fitted bath, for each orbital, by the number of orbitals
+DEFAULT_SITES = {1: 4, 2: 3, 3: 2}  # of a fitted bath, for each orbital, by the number of orbitals; else 1
+LARGEST_SHELL = 5
 MOST_OWN_SITES = 9  # orbitals and bath together: the probes of a larger bath cost many calls of its solver
 QUIET = 1e-5  # the noise of Σ times |g| below which a measured G2 counts as exact
 PROBE_SITES = 3  # of the bath whose probes a measured G2 is summed with
@@ -39,7 +43,7 @@ class Projected(VertexPlugin):
     bath_sites: Option[int | None] = Option(
         None,
         "sites per orbital of a bath fitted for the vertex; by default the solver's own if it is small, "
-        "else 4, 3 or 2 for one, two or three orbitals",
+        "else 4, 3 or 2 for one, two or three orbitals, and 1 for more",
         type=int,
         minimum=1,
     )
@@ -64,13 +68,14 @@ class Projected(VertexPlugin):
         refuse_attraction(model, self.label())
         if self.source != "g2":
             instead = "source='g2' with a measured G2, or vertex='s2f'"
-            require_size(model.n_orbitals, self._sites(model.n_orbitals), self.label(), instead)
+            require_size(model.n_orbitals, self._sites(model.n_orbitals), self.label(), instead, LARGEST_SHELL)
 
     def memory(self, sizes: Sizes) -> float:
         fit = 100 * sizes.local_two_particle
-        if self.source == "g2" or sizes.orbitals not in DEFAULT_SITES:
+        if self.source == "g2" or sizes.orbitals > LARGEST_SHELL:
             return fit
-        return fit + least_memory(sizes.orbitals, self._sites(sizes.orbitals), sizes.ranks)
+        sites = self._sites(sizes.orbitals)
+        return fit + least_memory(sizes.orbitals, sites, sizes.ranks) + model_memory(sizes.orbitals) * (sites == 1)
 
     def most_form_factors(self, n_orbitals: int) -> int:
         return self.form_factors or (4 if n_orbitals == 1 else 3)
@@ -111,12 +116,15 @@ class Projected(VertexPlugin):
         return replace(vertex, doubts=[doubt])
 
     def _from_bath(self, solution: ImpuritySolution) -> ProjectedVertex:
+        if (orbitals := len(solution.sigma_constant)) > MOST_ORBITALS:
+            active = active_orbitals(solution)
+            if active.shape[1] < orbitals:
+                return lifted(self._from_bath(restricted(solution, active)), active)
         problem, own = solution.problem, stored_bath(solution.state)
         if own is not None and self.bath_sites is None and sum(own.couplings.shape) <= MOST_OWN_SITES:
             bath, error, source = own, solution.info.get("bath_fit_error", 0.0), "own_bath"
         else:
-            sites = self._sites(len(problem.h_loc))
-            (bath, error), source = fitted_bath(problem, sites), "fitted_bath"
+            (bath, error), source = fitted_bath(problem, self._sites(orbitals)), "fitted_bath"
         if own is None:  # a Σ from elsewhere may hold a static part, such as a double counting, that shifts the levels
             shift = solution.sigma_constant - problem.interaction.hartree_fock(solution.density_matrix)
             problem = replace(problem, h_loc=problem.h_loc + (shift + shift.conj().T) / 2)
@@ -124,15 +132,35 @@ class Projected(VertexPlugin):
             shift = Bath(bath.energies[far], bath.couplings[:, far]).delta(np.zeros(1))[0]
             problem = replace(problem, h_loc=problem.h_loc + shift)
             bath = Bath(bath.energies[~far], bath.couplings[:, ~far])
+        if own is None and bath.energies.size and (atom := atom_of(solution, problem)) is not None:
+            return replace(self._from_model(solution, *atom, "atom"), doubts=[OF_AN_ATOM])
+        if 0 < bath.energies.size <= orbitals:
+            if source == "fitted_bath":
+                (problem, bath), source = matched(solution, problem, bath), "matched_bath"
+            return self._from_model(solution, problem, bath, source)
         bare, model = problem.interaction.bare, finite_model(problem, bath)
         trials, projections = project_bath(problem.basis, bare, model, bath, self._count(bath), _scale(problem))
-        vertex = assembled(trials, bare, projections, _scale(problem), source)
-        if self.pair_channel:
-            vertex = replace(vertex, pair=pair_probes(model, problem.basis))
+        vertex = self._with_pairs(assembled(trials, bare, projections, _scale(problem), source), model)
         doubts = self._poor_fit(bath, error) if source == "fitted_bath" else []  # the solver names its own
-        return replace(
-            vertex, doubts=doubts or few_probes(solution, bath, error) or other_sigma(solution, model, error)
+        doubts = doubts or few_probes(solution, bath, error) or other_sigma(solution, model, error)
+        return replace(vertex, doubts=doubts)
+
+    def _from_model(
+        self, solution: ImpuritySolution, problem: ImpurityProblem, bath: Bath, source: str
+    ) -> ProjectedVertex:
+        """For a bath with too few sites to probe the vertex."""
+        model, scale = (
+            finite_model(problem, bath, ROUGH if len(problem.h_loc) > MOST_ORBITALS else 1e-3),
+            _scale(problem),
         )
+        probes = fitted_bath(solution.problem, PROBE_SITES)[0]
+        trials, projections = project_model(problem, model, probes, self.form_factors or 3, scale)
+        vertex = assembled(trials, problem.interaction.bare, projections, scale, source)
+        left = {name: float(np.linalg.norm(part)) for name, part in mismatch(solution, model).items()}
+        return replace(self._with_pairs(vertex, model), mismatch=left, doubts=one_site(solution, left))
+
+    def _with_pairs(self, vertex: ProjectedVertex, model: AndersonModel) -> ProjectedVertex:
+        return replace(vertex, pair=pair_probes(model, vertex.basis)) if self.pair_channel else vertex
 
     def _poor_fit(self, bath: Bath, error: float) -> list[str]:
         if error <= self.max_fit_error:
