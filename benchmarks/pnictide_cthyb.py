@@ -1,9 +1,10 @@
-"""The local and the uniform spin susceptibility of a five-orbital pnictide in DMFT, from CT-HYB in a small field.
+"""The static responses of a five-orbital pnictide in DMFT, from CT-HYB in small fields.
 
-    python benchmarks/pnictide_cthyb.py [--data FOLDER]
+    python benchmarks/pnictide_cthyb.py [spin] [charge] [--data FOLDER]
 
-It needs TRIQS/cthyb, takes most of an hour on one core, and renews reference/pnictide_cthyb.json. Of this package it
-uses only H(k) and the first guess. Both susceptibilities are m / 2h, for the field −h σz.
+It needs TRIQS/cthyb, takes 45 and 25 minutes on one core, and renews reference/pnictide_cthyb.json. Of this package it
+uses only H(k) and the first guess. The local and the uniform spin susceptibility are m / 2h, for the field −h σz.
+`charge` adds ± `DOPING` electrons and raises the xy level by ± `SHIFT`, and keeps half the change of μ and of each n.
 """
 
 import argparse
@@ -23,7 +24,8 @@ from triqs_cthyb import Solver
 import triqs_edf as edf
 
 U, J, BETA, DENSITY, N_K = 2.3, 0.38, 25.0, 6.0, 16
-UNIFORM_FIELD, LOCAL_FIELD = 0.05, 0.015
+UNIFORM_FIELD, LOCAL_FIELD, DOPING, SHIFT = 0.05, 0.015, 0.15, 0.15 * np.eye(5)[3]
+FILE = REFERENCE / "pnictide_cthyb.json"
 N_IW, FITTED, POLES = 400, 24, 0.1 * np.sinh(np.linspace(-5.2, 5.2, 121))
 IW, SPINS = 1j * np.pi * (2 * np.arange(N_IW) + 1) / BETA, np.array([1, -1])
 SAME, OPPOSITE = U_matrix_kanamori(5, U, J)
@@ -74,53 +76,65 @@ def with_error(values):
     return [float(np.mean(values)), float(np.std(values, ddof=1) / np.sqrt(len(values)))]
 
 
-def main(folder):
-    lattice = edf.lattices.from_wannier90(folder / "public/wannier90/pnictide_5orb_2d_hr.dat")
-    model = edf.Model(lattice, edf.interactions.kanamori(U, J), density=DENSITY)
-    guess = edf.run(model, beta=BETA, n_k=N_K, extension=None, progress=False)
-    h_k = lattice.hamiltonian(2 * np.pi * np.indices((N_K, N_K)).reshape(2, -1).T / N_K)
-    static = np.tile(guess.impurity.sigma_constant.diagonal().real, (2, 1))
-    dynamic, mu = np.einsum("waa->aw", guess.impurity.sigma(range(N_IW))) - static[..., None], guess.mu
-    kept = []
-    for iteration in range(16):
+def iterations(h_k, density, field, start, seconds):
+    """For each of `seconds`: μ, the occupations of the impurity and the lattice, Σ's parts and the Weiss field."""
+    static, dynamic, mu = start
+    for seed, time in enumerate(seconds, 1):
         mu = brentq(
-            lambda x, s=static, d=dynamic: on_lattice(h_k, x, UNIFORM_FIELD, s, d)[1].sum() - DENSITY,
-            mu - 1,
-            mu + 1,
-            xtol=1e-4,
+            lambda x, s=static, d=dynamic: on_lattice(h_k, x, field, s, d)[1].sum() - density, mu - 1, mu + 1, xtol=1e-4
         )
-        green, n_lattice = on_lattice(h_k, mu, UNIFORM_FIELD, static, dynamic)
+        green, n_lattice = on_lattice(h_k, mu, field, static, dynamic)
         weiss_inverse = 1 / green + static[..., None] + dynamic
-        n, new_static, new_dynamic = solved(weiss_inverse, 40 if iteration < 7 else 150, 1 + iteration)
-        chi = [float(SPINS @ x.sum(axis=1) / (2 * UNIFORM_FIELD)) for x in (n, n_lattice)]
-        print(
-            iteration,
-            f"μ {mu:.3f}, χ of the impurity and the lattice",
-            np.round(chi, 2),
-            n.sum(axis=0).round(3),
-            flush=True,
-        )
-        kept.append((chi, mu, n, new_static, new_dynamic, weiss_inverse))
+        n, new_static, new_dynamic = (x if field else (x + x[::-1]) / 2 for x in solved(weiss_inverse, time, seed))
+        print(f"μ {mu:.3f}", *(x.sum(axis=0).round(3) for x in (n, n_lattice)), flush=True)
+        yield mu, n, n_lattice, new_static, new_dynamic, weiss_inverse
         static, dynamic = static + 0.3 * (new_static - static), dynamic + 0.3 * (new_dynamic - dynamic)
-    chi, mu, n, static, dynamic, weiss_inverse = map(np.array, zip(*kept[7:], strict=True))
+
+
+def spin(model, h_k):
+    guess = edf.run(model, beta=BETA, n_k=N_K, extension=None, progress=False)
+    static = np.tile(guess.impurity.sigma_constant.diagonal().real, (2, 1))
+    start = static, np.einsum("waa->aw", guess.impurity.sigma(range(N_IW))) - static[..., None], guess.mu
+    kept = list(iterations(h_k, DENSITY, UNIFORM_FIELD, start, [40] * 7 + [150] * 9))[7:]
+    mu, n, n_lattice, static, dynamic, weiss_inverse = map(np.array, zip(*kept, strict=True))
     in_field = weiss_inverse.mean(axis=(0, 1)) + LOCAL_FIELD * SPINS[:, None, None]
     local = [SPINS @ solved(in_field, 120, 100 + seed)[0].sum(axis=1) / (2 * LOCAL_FIELD) for seed in range(5)]
     sigma = (static[..., None] + dynamic).mean(axis=1)
-    found = {
+    return {
         "U": U, "J": J, "beta": BETA, "density": DENSITY, "n_k": N_K,
         "chi_local": with_error(local),
-        "chi_uniform": with_error(chi[:, 0]),
-        "chi_uniform_of_the_lattice": with_error(chi[:, 1]),
+        "chi_uniform": with_error(n.sum(axis=2) @ SPINS / (2 * UNIFORM_FIELD)),
+        "chi_uniform_of_the_lattice": with_error(n_lattice.sum(axis=2) @ SPINS / (2 * UNIFORM_FIELD)),
         "mu": with_error(mu),
         "occupations": n.sum(axis=1).mean(axis=0).round(4).tolist(),
         "sigma_static": static.mean(axis=(0, 1)).round(5).tolist(),
         "sigma_error": float(sigma[..., 0].std(axis=0).max() / 3),
         "sigma": sigma.mean(axis=0)[:, :100, None].view(float).round(5).tolist(),
     }  # fmt: skip
-    (REFERENCE / "pnictide_cthyb.json").write_text(json.dumps(found) + "\n")
+
+
+def charge(_, h_k):
+    stored, sides = json.loads(FILE.read_text()), []
+    static = np.tile(stored["sigma_static"], (2, 1))
+    dynamic = np.array(stored["sigma"]).view(complex)[..., 0] - static[..., None]
+    dynamic = np.concatenate([dynamic, dynamic[..., -1:] * IW[99] / IW[100:]], axis=-1)
+    for sign in 1, -1:
+        hartree = sign * DOPING / 10 * (SAME + OPPOSITE).sum(axis=0)
+        start = static + hartree, dynamic, stored["mu"][0] + hartree.mean()
+        steps = iterations(h_k + sign * np.diag(SHIFT), DENSITY + sign * DOPING, 0, start, [30] * 4 + [75] * 8)
+        sides.append(np.array([[mu, *n.sum(axis=0)] for mu, _, n, *_ in steps][4:]))
+    mu, *occupations = map(with_error, (sides[0] - sides[1]).T / 2)
+    return {"doping": DOPING, "shift": SHIFT.tolist(), "change_of_mu": mu, "change_of_occupations": occupations}
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("sections", nargs="*", default=["spin", "charge"])
     parser.add_argument("--data", type=Path, default=Path("../shared"))
-    main(parser.parse_args().data)
+    arguments = parser.parse_args()
+    lattice = edf.lattices.from_wannier90(arguments.data / "public/wannier90/pnictide_5orb_2d_hr.dat")
+    model = edf.Model(lattice, edf.interactions.kanamori(U, J), density=DENSITY)
+    h_k = lattice.hamiltonian(2 * np.pi * np.indices((N_K, N_K)).reshape(2, -1).T / N_K)
+    for section in arguments.sections:
+        found = {"spin": spin, "charge": charge}[section](model, h_k)
+        FILE.write_text(json.dumps((json.loads(FILE.read_text()) if FILE.exists() else {}) | found) + "\n")

@@ -68,6 +68,7 @@ class AndersonModel:
         in_full = len(one_body) <= MOST_SITES_IN_FULL if in_full is None else in_full
         self._engine: Engine = CompleteEngine(beta, one_body, self._turned, team) if in_full else self._iterative()
         self.report = self._engine.report
+        self.nearby = (precision or Precision()) if in_full else self._iterative().nearby  # for a slightly different H
 
     def _iterative_engine(self, one_body: Array, precision: Precision, team: Team) -> IterativeEngine:
         from .iterative import IterativeEngine  # which loads Numba

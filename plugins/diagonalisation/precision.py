@@ -14,3 +14,4 @@ class Precision:
     neglected: float = 1e-7  # the share of the partition function that may be left out
     rough: float = 0.0  # what both may be for now, while a loop is far from its end
     last_depth: float | None = None  # β(E − E0) up to which the previous call kept states
+    sectors: tuple[tuple[int, int, int], ...] | None = None  # the only ones with such states, if that is known

@@ -49,7 +49,7 @@ def dmft_from(table: Table, interaction: Table, scanned: dict[str, float]) -> tu
 
 
 def _interaction(table: Table) -> Any:
-    """The word "kanamori", or a table like [interaction] for each kind of shell; an empty one stands for none."""
+    """ "kanamori" or "slater", or a table like [interaction] for each kind of shell; an empty one stands for none."""
     given = table.values.get("interaction")
     if not isinstance(given, list):
         return table.text("interaction").lower() if "interaction" in table.values else None

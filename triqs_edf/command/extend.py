@@ -17,7 +17,7 @@ def execute(arguments: Namespace) -> int:
 
     dmft = given("file", "iteration", "average", "sigma", "mu", "units", "hk", "interaction", "average_spins")
     dmft |= {name: _sizes(name, text) for name, text in given("n_k", "mesh").items()}
-    content = {"dmft": dmft, "interaction": given("U", "J", "double_counting")}
+    content = {"dmft": dmft, "interaction": given("U", "J", "orbitals", "double_counting")}
     content |= {role: {"name": name} for role, name in given("vertex", "extension").items()}
     content["run"] = given("max_time", "preset")
     content |= {name: {} for name in RESPONSES if getattr(arguments, name)}

@@ -188,7 +188,7 @@ class JobFile:
     def _plugin(self, role: str) -> Plugin | None:
         table, run = self._tables[role], self._tables["run"]
         preset = PRESETS[Settings(**run.only(["preset"])).preset] | {"extension": "edf"}
-        unnamed = preset[role] if table.values or role != "vertex" else None  # plain DMFT then builds no vertex
+        unnamed = preset[role] if table.values or role == "extension" else None  # the job then decides by the model
         chosen: Any = {} if "name" in table.values else preset.get(f"{role}_options", {})
         if (name := table.take("name", unnamed)) is None:
             if table.values:

@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..formats.reading import hdf, read_operator
 from ..model import interactions
 from ..model.lattices import cell_from
+from ..model.slater import slater
 from .document import Table
 
 _KINDS = "square cubic two_orbital bilayer chain triangular honeycomb kagome emery la3ni2o7"
@@ -26,6 +27,7 @@ LATTICE_KEYS = {kind: tuple(signature(make).parameters) for kind, make in _BUILT
 INTERACTION_KEYS = {
     "hubbard": ("U",),
     "kanamori": ("U", "J", "Up", "Jp"),
+    "slater": ("U", "J", "orbitals", "ratio"),
     "tensor": ("tensor",),
     "archive": ("file", "key"),
 }
@@ -99,6 +101,8 @@ def interaction_from(table: Table, scanned: dict[str, float], also: tuple[str, .
         return partial(interactions.hubbard, U=numbers("U", U, real=True) if isinstance(U, list) else U)
     if kind == "kanamori":
         return partial(interactions.kanamori, U=table.required("U"), J=table.required("J"), **table.only(["Up", "Jp"]))
+    if kind == "slater":
+        return partial(slater, **{key: table.required(key) for key in ("U", "J", "orbitals")}, **table.only(["ratio"]))
     interaction = numbers("tensor", table.required("tensor")) if kind == "tensor" else _stored_interaction(table)
     return lambda: interaction
 

@@ -154,6 +154,7 @@ class Calculation:
 
     def _doubts(self) -> Iterator[EdfWarning]:
         job = self.job
+        yield from job.notes
         yield from doubts_about(job.model)
         if isinstance(job.solver, SolverPlugin) and job.settings.symmetry:
             yield from kinds_kept_apart(job.model, self.grid.twins)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence, Set
+from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -12,7 +13,7 @@ from ..base.options import Configurable, Option, positive
 from ..contract.impurity import ImpuritySolution
 from ..contract.registry import create, loadable, resolve
 from ..contract.roles import ExtensionPlugin, Plugin, SolverPlugin, VertexPlugin
-from ..errors import InputError
+from ..errors import DataWarning, EdfWarning, InputError
 from ..grids.grid import Grid
 from ..grids.mesh import mesh_shape
 from ..model.bands import Bands
@@ -24,8 +25,14 @@ from ..results.schema import model_tree
 BOLTZMANN = 8.617333262e-5  # eV per kelvin
 RESPONSES = "pairing", "transport"  # the settings that ask for more after the run
 PRESETS: dict[str, dict[str, Any]] = {
-    "fast": {"solver": "ipt_parquet", "solver_options": {}, "vertex": None, "hold_density": False},
-    "accurate": {"solver": "ed", "solver_options": {"grow_bath": True}, "vertex": "projected", "hold_density": True},
+    "fast": {"solver": "ipt_parquet", "solver_options": {}, "else": (), "vertex": None, "hold_density": False},
+    "accurate": {
+        "solver": "ed",
+        "solver_options": {"grow_bath": True},
+        "else": ("cthyb", "ipt_parquet"),
+        "vertex": "projected",
+        "hold_density": True,
+    },
 }
 
 
@@ -113,6 +120,7 @@ class Job:
     vertex: VertexPlugin | None
     extension: ExtensionPlugin | None
     settings: Settings = field(default_factory=Settings)
+    notes: tuple[EdfWarning, ...] = ()  # on what the preset had to choose
 
     @classmethod
     def checked(
@@ -120,8 +128,7 @@ class Job:
     ) -> Job:
         """Resolve names and defaults, and refuse what cannot work."""
         shape, preset = mesh_shape(n_k, model.lattice.dimension), PRESETS[settings.preset]
-        if solver is None:
-            solver = create("solver", preset["solver"], preset["solver_options"])
+        solver, notes = _preset_solver(preset, model) if solver is None else (solver, ())
         if not isinstance(solver, ImportedSolution):
             solver = resolve(solver, SolverPlugin)
         if extension is not None:
@@ -136,9 +143,8 @@ class Job:
                 and (model.density is not None or isinstance(solver, ImportedSolution))
             )
             settings = Settings(**settings.options | {"hold_density": holds})
-        job = cls(
-            model, beta, shape, solver, None if vertex is None else resolve(vertex, VertexPlugin), extension, settings
-        )
+        vertex = None if vertex is None else resolve(vertex, VertexPlugin)
+        job = cls(model, beta, shape, solver, vertex, extension, settings, notes)
         job._check_bands()
         job._check_settings()
         job = job.decided([job])
@@ -236,6 +242,22 @@ class Job:
                 f"The {extension.label()} cannot use a vertex of the form {form!r}; it takes "
                 f"{' or '.join(map(repr, sorted(extension.accepts)))}." + f" Use {advice}." * bool(advice)
             )
+
+
+def _preset_solver(preset: dict[str, Any], model: Model) -> tuple[Plugin, tuple[EdfWarning, ...]]:
+    """The first of the preset's solvers that takes this model here, with a warning if that is the last resort."""
+    solvers = [create("solver", preset["solver"], preset["solver_options"])]
+    solvers += [create("solver", name, {}) for name in preset["else"]]
+    for solver in solvers[:-1]:
+        with suppress(InputError):
+            for block in model.blocks:
+                solver.check(model.restricted(block))
+            return solver, ()
+    message = (
+        f"The preset took the {solvers[-1].label()}: the shell is too large for {preset['solver']!r}, and cthyb is "
+        "not installed. That Σ is perturbative, and the vertex follows it. For numbers that matter, install cthyb."
+    )
+    return solvers[-1], (DataWarning(message),) * (len(solvers) > 1)
 
 
 def _with_options(plugin: Plugin, values: Mapping[str, Any]) -> Plugin:

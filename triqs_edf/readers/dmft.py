@@ -119,8 +119,8 @@ def read_dmft(
     It returns a `Dmft`, as in `edf.extend(edf.read_dmft("svo.h5"))`, and with `progress` prints what it has found.
     `path` may also be dft_tools' general H(k) text.
     `interaction`, `double_counting` and `mu` replace the archive's. An interaction acts on each d or f shell, in its
-    local frame, or is a list with an interaction or None for each kind of shell. "kanamori" completes a stored
-    density-density form.
+    local frame, or is a list with an interaction or None for each kind of shell. "kanamori" or "slater" completes
+    a stored density-density form.
     `iteration` is by default the last. `average` takes the mean of that many, up to that one; their spread gives the
     error bars of `extend`. Without it, the error bars come from up to four iterations in the second half of the run.
     `sigma` is the key of Σ, or one for each kind, where that is not found.

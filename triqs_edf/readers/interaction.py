@@ -9,10 +9,11 @@ from ..errors import InputError
 from ..formats.dmft.content import Content, DensityDensity, Shell
 from ..formats.operators import labels_of, split_operator
 from ..formats.reading import OperatorData
-from ..model import interactions
+from ..model import interactions, slater
 from ..model.interactions import Interaction
 
 COMPLETED = "kanamori"
+FORMS = COMPLETED, "slater"  # to which a density-density form can be completed
 
 
 def interactions_of(content: Content, given: Any, name: str) -> list[Interaction | None]:
@@ -25,14 +26,15 @@ def interactions_of(content: Content, given: Any, name: str) -> list[Interaction
             "vertex. Rerun DMFT with a dynamic solver, or read the bands alone with sigma=[] and use edf.run."
         )
     if given is None or isinstance(given, str):
-        if given not in (None, COMPLETED):
-            raise InputError(f"interaction must be an interaction, a list of them, or {COMPLETED!r}; got {given!r}.")
+        if given not in (None, *FORMS):
+            raise InputError(f"interaction must be an interaction, a list of them, or one of {FORMS}; got {given!r}.")
         if any(shell.interaction is None and not shell.is_static for shell in kinds):
             raise InputError(
-                f"{name} holds no interaction. Pass one, such as interaction=edf.interactions.kanamori(U, J), or "
+                f"{name} holds no interaction. Pass one, such as interaction=edf.interactions.kanamori(U, J), for a "
+                "whole d shell edf.interactions.slater(U, J, orbitals), or "
                 f"U and J in a job file or on the command line. Its kinds of shell have: {_listed(kinds)}."
             )
-        found = [None if shell.is_static else _stored(shell, given == COMPLETED, name) for shell in kinds]
+        found = [None if shell.is_static else _stored(shell, given, name) for shell in kinds]
     else:
         chosen = zip(_one_for_each(given, kinds), kinds, strict=True)
         found = [None if one is None else interactions._for_orbitals(one, shell.size) for one, shell in chosen]
@@ -68,7 +70,7 @@ def _one_for_each(given: Any, kinds: list[Shell]) -> list[Any]:
     ]
 
 
-def _stored(shell: Shell, complete: bool, name: str) -> Interaction:
+def _stored(shell: Shell, complete: str | None, name: str) -> Interaction:
     stored = shell.interaction
     if isinstance(stored, OperatorData):
         densities = _density_density(stored, shell.size)
@@ -80,7 +82,22 @@ def _stored(shell: Shell, complete: bool, name: str) -> Interaction:
         stored = densities
     assert stored is not None
     direct, exchange = stored.opposite, (stored.opposite - stored.equal) * (1 - np.eye(len(stored.equal)))
-    if not (complete or stored.with_exchange) and np.abs(exchange).max() > 1e-8 * np.abs(direct).max():
+    has_exchange = np.abs(exchange).max() > 1e-8 * np.abs(direct).max()
+    whole = slater.completed(direct, exchange) if has_exchange and not stored.with_exchange else None
+    if whole is not None and complete == "slater":
+        return whole
+    if whole is not None and complete is None:
+        raise InputError(
+            f"{name} was solved with the density-density part of Slater's interaction, which lacks the SU(2) symmetry "
+            "that the vertex needs. Pass interaction='slater' (on the command line --interaction slater): that keeps "
+            "every density term, and adds the others. Σ itself stays that of the density-density form."
+        )
+    if complete == "slater" and len(direct) > 3 and not stored.with_exchange:
+        raise InputError(
+            f"The density terms in {name} are not Slater's in any usual order of d orbitals. Pass "
+            f"interaction=edf.interactions.slater(U, J, orbitals), or {COMPLETED!r}."
+        )
+    if not (complete or stored.with_exchange) and has_exchange:
         U, Up, J = _averages(direct, exchange)
         raise InputError(
             f"{name} was solved with a density-density interaction, which lacks the SU(2) symmetry that the vertex "

@@ -28,6 +28,7 @@ class IterativeEngine:
         first = exchanges(one_body, tensor, labels).min(axis=0)[: self._size]
         self._first_equal = first[first]  # of the orbitals, also where two are equal only through a third
         self._ensemble = ensemble = Ensemble(Hamiltonian(one_body, tensor, labels), beta, precision, team)
+        self.nearby = ensemble.nearby
         self.report = {
             "thermal_multiplets": ensemble.count,
             "thermal_depth": ensemble.depth,

@@ -2,7 +2,7 @@
 
 import socket
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -38,11 +38,13 @@ class Ensemble:
 
     def __init__(self, hamiltonian: Hamiltonian, beta: float, precision: Precision, team: Team) -> None:
         self.hamiltonian, self._space, self.beta, self._team = hamiltonian, hamiltonian.space, beta, team
-        self._survey = survey = Survey(hamiltonian, beta, team)
+        self._survey = survey = Survey(hamiltonian, beta, team, [Sector(*x) for x in precision.sectors or ()])
         lost = survey.weight_above(_DEPTHS)
         self.depth = _depth(lost, max(precision.neglected, precision.rough), precision.last_depth)
         self.neglected = float(np.interp(self.depth, _DEPTHS, lost))
         error = max(precision.error, precision.rough)
+        near = (s for s, one in survey.outlines.items() if beta * (one.energies[0] - survey.ground) < self.depth + 3)
+        self.nearby = replace(precision, last_depth=self.depth, sectors=tuple(near))  # for a slightly different H
 
         def goal_at(depth: float) -> Goal:
             return Goal(beta, survey.ground, survey.ground + depth / beta, 10 * error)

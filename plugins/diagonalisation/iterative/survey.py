@@ -3,7 +3,9 @@
 It is the Lanczos method on random vectors with fixed seeds. Its numbers only plan the work.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -35,17 +37,20 @@ class Outline:
 
 
 class Survey:
-    def __init__(self, hamiltonian: Hamiltonian, beta: float, team: Team) -> None:
-        self._beta, space = beta, hamiltonian.space
-        own = share_of(team, {sector: space.size(sector) + 500 for sector in space.sectors()})
+    """Of all sectors, or of the `wanted` ones if there are any. The bounds of others are then found on demand."""
+
+    def __init__(self, hamiltonian: Hamiltonian, beta: float, team: Team, wanted: Sequence[Sector]) -> None:
+        self._beta, self._space = beta, hamiltonian.space
+        self._later = cache(lambda sector: _outline(hamiltonian, sector, beta))
+        own = share_of(team, {sector: self._space.size(sector) + 500 for sector in wanted or self._space.sectors()})
         parts = team.collect({sector: _outline(hamiltonian, sector, beta) for sector in own})
         self.outlines = dict(sorted(item for part in parts for item in part.items()))
         self.ground = min(outline.energies[0] for outline in self.outlines.values())
 
     def bounds(self, sector: Sector) -> tuple[float, float]:
         """An interval around all levels of the sector, those with S > S_z included."""
-        above = (sector.raised(times) for times in range(sector.down + 1))
-        outlines = [self.outlines[other] for other in above if other in self.outlines]
+        above = filter(self._space.multiplets, (sector.raised(times) for times in range(sector.down + 1)))
+        outlines = [self.outlines.get(other) or self._later(other) for other in above]
         low, high = min(outline.energies[0] for outline in outlines), max(outline.top for outline in outlines)
         return low - 0.1 / self._beta, high + 0.1 / self._beta
 

@@ -19,6 +19,11 @@ OF_AN_ATOM = (
 )
 
 
+def _demand(solution: ImpuritySolution) -> float:
+    strength = np.linalg.norm(solution.green([0])[0] @ (solution.sigma([0])[0] - solution.sigma_constant), 2)
+    return float(solution.basis.beta * hopping(solution.problem) * np.sqrt(strength))
+
+
 def one_site(solution: ImpuritySolution, left: dict[str, float]) -> list[str]:
     """`left` is the mismatch of a model with one bath site for each orbital."""
     if missed := [f"{NAMES[name]} by {left[name]:.0%}" for name, limit in LEFT.items() if left[name] > limit]:
@@ -26,15 +31,18 @@ def one_site(solution: ImpuritySolution, left: dict[str, float]) -> list[str]:
             f"The small model of the vertex 'projected' misses {' and '.join(missed)}, so α_s, χ and the nonlocal "
             "self-energy may be off by half. Use more bath_sites if the shell allows them, or raise the temperature."
         ]
+    if len(solution.sigma_constant) == 1 or _demand(solution) > TWO_SITES:
+        return [
+            "One bath site for each orbital gives the vertex 'projected' only roughly here: the nonlocal self-energy "
+            "may be off by half, and χ by a fifth. Use more bath_sites if the shell allows them."
+        ]
     return []
 
 
 def few_probes(solution: ImpuritySolution, bath: Bath, bath_error: float) -> list[str]:
     """Two sites fail where it is cold and strongly coupled, since Σ then has more structure than they can probe."""
     orbitals, sites = bath.couplings.shape
-    strength = np.linalg.norm(solution.green([0])[0] @ (solution.sigma([0])[0] - solution.sigma_constant), 2)
-    demand = solution.basis.beta * hopping(solution.problem) * np.sqrt(strength)
-    if sites <= 2 * orbitals and demand > TWO_SITES and bath_error > FAIR_FIT:
+    if sites <= 2 * orbitals and _demand(solution) > TWO_SITES and bath_error > FAIR_FIT:
         return [
             "Two bath sites for each orbital are too few for the vertex 'projected' at so strong a coupling and so low "
             "a temperature: the nonlocal self-energy may be off by half, and χ by a tenth or more. Raise the "
@@ -54,5 +62,5 @@ def other_sigma(solution: ImpuritySolution, model: AndersonModel, bath_error: fl
     return [
         f"The self-energy is not that of its own Δ: the exact one of a fitted bath would change G(iω0) by {miss:.0%}. "
         "The vertex 'projected' belongs to that bath, so α_s and the nonlocal self-energy may be off by a factor of "
-        "two. A Σ from Hubbard-I or from perturbation theory does this. Solve the model with preset='accurate'."
+        "two. A Σ from Hubbard-I or from perturbation theory does this. Solve the model with 'ed' or 'cthyb'."
     ]

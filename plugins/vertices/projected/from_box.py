@@ -33,12 +33,11 @@ def last_bosonic(vertex: OnBox) -> int:
 
 
 def project_box(
-    solution: ImpuritySolution, vertex: OnBox, bath: Bath, count: int, exact: dict[str, Array] | None = None
+    solution: ImpuritySolution, vertex: OnBox, bath: Bath, count: int
 ) -> tuple[Trials, dict[str, Projection]]:
     """The trial functions of this solution, and the measured vertex on them in both channels.
 
     The bath only lends its probes: their sums with F are taken over the box, and nothing is diagonalised.
-    `exact` holds χ on the bosonic nodes, if that is known better than the box gives it.
     """
     basis, last = solution.basis, last_bosonic(vertex)
     trials = Trials(basis, solution.g, solution.sigma_dynamic, count)
@@ -58,7 +57,6 @@ def project_box(
         bare = solution.problem.interaction.bare[channel]
         matrix, once, chi = (np.array(x) for x in zip(*(fits[channel, i] for i in row), strict=True))
         chi_on_nodes = hermitian(chi0 - tail * (basis.boson.evaluate(chi0, measured) - chi))
-        chi_on_nodes = chi_on_nodes if exact is None else exact[channel]
         edge, far = trials.boson_exchange(bare, chi), trials.boson_exchange(bare, chi_on_nodes)
         kept = tail > 0  # a box with ν = 0 alone says nothing about the others
         return Projection(
@@ -94,7 +92,7 @@ def _fit(vertex: OnBox, channel: str, bare: Array, trials: Trials, window: _Wind
     """Eq. 6 at one ν. `mirror` is the window at −ν, whose left end is the right end here."""
     m, n, x, left = window
     f = vertex.slice(channel, n, n, m).reshape(len(n), len(n), *bare.shape).swapaxes(1, 2)
-    once = np.einsum("wivj,vjk->wik", with_exact_limits(f, x[:-1], x[-1], bare), x)
+    once = np.tensordot(with_exact_limits(f, x[:-1], x[-1], bare), x)
     chi = (x - x @ once).sum(axis=0)
     right, constant = dagger(mirror.estimator[::-1]), trials.constant
     unexplained = np.einsum("wsi,wivj,vjt->st", left, f - bare[:, None], right, optimize=True)

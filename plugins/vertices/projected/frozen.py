@@ -34,8 +34,8 @@ def restricted(solution: ImpuritySolution, active: Array) -> ImpuritySolution:
     problem, interaction = solution.problem, Interaction(tensor_in(active, solution.problem.interaction.tensor))
     constant, dynamic = interaction.hartree_fock(within(solution.density_matrix)), within(solution.sigma_dynamic)
     levels = within(problem.h_loc + solution.sigma_constant) - constant
-    changes = {"h_loc": levels, "hybridisation": within(problem.hybridisation), "double_counting": None}
-    problem = replace(problem, interaction=interaction, sigma_constant=constant, sigma_dynamic=dynamic, **changes)
+    problem = replace(problem, h_loc=levels, hybridisation=within(problem.hybridisation), double_counting=None)
+    problem = replace(problem, interaction=interaction, sigma_constant=constant, sigma_dynamic=dynamic)
     return ImpuritySolution(problem, constant, dynamic, solution.noise)
 
 

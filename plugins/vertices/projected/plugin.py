@@ -9,7 +9,7 @@ import numpy as np
 from triqs_edf import ImpurityProblem, ImpuritySolution, Model, Option, VertexPlugin
 from triqs_edf.toolkit import Sizes
 
-from ...diagonalisation import AndersonModel, Bath, finite_model, fitted_bath, stored_bath
+from ...diagonalisation import AndersonModel, Bath, Precision, finite_model, fitted_bath, stored_bath
 from ...diagonalisation.fitted import hopping
 from ...diagonalisation.size import MOST_ORBITALS, least_memory, require_size
 from ...shared.amputation import amputated_vertex
@@ -19,9 +19,9 @@ from .doubts import OF_AN_ATOM, few_probes, one_site, other_sigma
 from .fit import ProjectedVertex, assembled
 from .from_bath import project_bath
 from .from_box import last_bosonic, project_box
-from .from_model import model_memory, project_model
+from .from_model import ModelVertex, model_memory
 from .frozen import active_orbitals, lifted, restricted
-from .matching import ROUGH, atom_of, matched, mismatch
+from .matching import ROUGH, SmallModel, atom_of, matched
 
 DEFAULT_SITES = {1: 4, 2: 3, 3: 2}  # of a fitted bath, for each orbital, by the number of orbitals; else 1
 LARGEST_SHELL = 5
@@ -133,11 +133,10 @@ class Projected(VertexPlugin):
             problem = replace(problem, h_loc=problem.h_loc + shift)
             bath = Bath(bath.energies[~far], bath.couplings[:, ~far])
         if own is None and bath.energies.size and (atom := atom_of(solution, problem)) is not None:
-            return replace(self._from_model(solution, *atom, "atom"), doubts=[OF_AN_ATOM])
+            return replace(self._from_model(solution, atom, "atom"), doubts=[OF_AN_ATOM])
         if 0 < bath.energies.size <= orbitals:
-            if source == "fitted_bath":
-                (problem, bath), source = matched(solution, problem, bath), "matched_bath"
-            return self._from_model(solution, problem, bath, source)
+            precision = ROUGH if orbitals > MOST_ORBITALS else Precision(1e-3, 1e-3)
+            return self._from_model(solution, matched(solution, problem, bath, precision), "matched_bath")
         bare, model = problem.interaction.bare, finite_model(problem, bath)
         trials, projections = project_bath(problem.basis, bare, model, bath, self._count(bath), _scale(problem))
         vertex = self._with_pairs(assembled(trials, bare, projections, _scale(problem), source), model)
@@ -145,19 +144,16 @@ class Projected(VertexPlugin):
         doubts = doubts or few_probes(solution, bath, error) or other_sigma(solution, model, error)
         return replace(vertex, doubts=doubts)
 
-    def _from_model(
-        self, solution: ImpuritySolution, problem: ImpurityProblem, bath: Bath, source: str
-    ) -> ProjectedVertex:
-        """For a bath with too few sites to probe the vertex."""
-        model, scale = (
-            finite_model(problem, bath, ROUGH if len(problem.h_loc) > MOST_ORBITALS else 1e-3),
-            _scale(problem),
-        )
-        probes = fitted_bath(solution.problem, PROBE_SITES)[0]
-        trials, projections = project_model(problem, model, probes, self.form_factors or 3, scale)
-        vertex = assembled(trials, problem.interaction.bare, projections, scale, source)
-        left = {name: float(np.linalg.norm(part)) for name, part in mismatch(solution, model).items()}
-        return replace(self._with_pairs(vertex, model), mismatch=left, doubts=one_site(solution, left))
+    def _from_model(self, solution: ImpuritySolution, small: SmallModel, source: str) -> ProjectedVertex:
+        """For a bath with too few sites to probe the vertex. The model's F is projected as a measured one is."""
+        problem, scale = solution.problem, _scale(solution.problem)
+        table, probes = ModelVertex(small, problem.basis.beta, scale), fitted_bath(problem, PROBE_SITES)[0]
+        trials, projections = project_box(solution, table, probes, self.form_factors or 3)
+        vertex = self._with_pairs(assembled(trials, problem.interaction.bare, projections, scale, source), small.model)
+        if vertex.pair:
+            vertex.pair["lines"] = np.linalg.solve(small.scale, vertex.pair["lines"])
+        left = {name: float(np.linalg.norm(part)) for name, part in small.mismatch(solution).items()}
+        return replace(vertex, mismatch=left, doubts=one_site(solution, left))
 
     def _with_pairs(self, vertex: ProjectedVertex, model: AndersonModel) -> ProjectedVertex:
         return replace(vertex, pair=pair_probes(model, vertex.basis)) if self.pair_channel else vertex

@@ -155,13 +155,14 @@ def test_srvo3_obeys_the_identities_and_gets_no_warning(shared):
     assert uniform_responses(result) == pytest.approx(responses, rel=0.1) and not result.warnings
 
 
-def test_a_self_energy_that_is_not_that_of_its_bath_is_named():
+def test_the_self_energy_of_hubbard_i_gets_the_vertex_of_its_atom():
+    """Deep in the Mott insulator α_s is Heisenberg's 4t²/UT."""
     atomic, how = 6 + 36 / (0.2j * np.pi * np.arange(1, 1000, 2)), {"n_k": 16, "extension": "bse", "preset": "accurate"}
     own = run(hubbard(12.0), 0.2, **how)
-    for sigma, warned in (atomic, True), (own.impurity.sigma(range(500)), False):
+    for sigma, of_the_atom in (atomic, True), (own.impurity.sigma(range(500)), False):
         result = edf.extend(own.model, sigma=sigma, temperature=0.2, progress=False, **how)
-        assert any("not that of its own Δ" in str(warning) for warning in result.warnings) == warned
-        assert (abs(result.alpha_s / own.alpha_s - 1) > 0.3) == warned
+        assert any("Hubbard-I" in str(warning) for warning in result.warnings) == of_the_atom
+        assert (result.vertex.source == "atom") == of_the_atom and result.alpha_s == pytest.approx(5 / 3, rel=0.1)
 
 
 @pytest.mark.parametrize(("U", "temperature", "warned"), [(12.0, 0.17, True), (8.0, 0.12, True), (8.0, 0.25, False)])

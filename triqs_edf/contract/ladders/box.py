@@ -121,6 +121,6 @@ def with_exact_limits(f: Array, inside: Array, outside: Array, bare: Array) -> A
     """
     one = np.eye(len(bare))
     screened = bare @ inv(one + outside @ bare)
-    column = (one - np.einsum("wivj,vjk->wik", f, inside)) @ screened
-    row = np.einsum("hi,ivk->hvk", screened, one[:, None] - np.einsum("wij,wjvk->ivk", inside, f))
+    column = (one - np.tensordot(f, inside)) @ screened
+    row = np.einsum("hi,ivk->hvk", screened, one[:, None] - np.tensordot(inside, f, ([0, 2], [0, 1])))
     return _with_border(f, column, row, (one - np.einsum("ivj,vjk->ik", row, inside)) @ screened)
