@@ -39,7 +39,7 @@ def test_the_numbers_of_curves_and_of_dots(doped):
 def test_every_plot_has_numbers(tmp_path):
     result = run(hubbard(3.0, 0.85), pairing=True)
     written = plots.save(result, tmp_path, format="csv")
-    assert len(written) == len(plots.NAMES) - 6  # those of scans and of neutrons
+    assert len(written) == len(plots.NAMES) - 8  # those of scans, of neutrons and of transport
     for path in written:
         assert np.isfinite(np.loadtxt(path, delimiter=",")[:, 1:3]).all(), path.name
 

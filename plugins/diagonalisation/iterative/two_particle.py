@@ -123,7 +123,7 @@ class TwoParticle:
         elements = [x for x in np.ndindex((self._orbitals,) * 4) if not np.bitwise_xor.reduce([labels[a] for a in x])]
         orders = {}
         for order in permutations(range(4)):
-            found = np.zeros((len(self._inner) + 1, 2, len(elements), width, width), self._dtype)
+            found: Array = np.zeros((len(self._inner) + 1, 2, len(elements), width, width), self._dtype)
             for (number, sites), (spins, shares) in product(enumerate(elements), SPINS.items()):
                 first, second, third, fourth = (Fermion(x % 2 == 0, sites[x], spins[x]) for x in order)
                 (change, row), column = places[_adjoint(second), _adjoint(first)], places[third, fourth][1]

@@ -9,7 +9,7 @@ from triqs_edf.toolkit import Array, dagger, pair_product
 from ...shared.amputation import amputated, in_our_order
 from .matching import SmallModel
 
-ERROR = 3e-3  # of G2
+FINER = 0.1  # G2's error over that of the Green's functions, since F is a difference
 REACH, SMALLEST, LARGEST = 0.6, 6, 48  # the box ends at this share of Ω, with so many positive frequencies
 
 
@@ -22,8 +22,9 @@ class ModelVertex:
     """F of a small model on its `box`. The last ±ν is kept."""
 
     def __init__(self, small: SmallModel, beta: float, scale: float) -> None:
-        size = int(np.clip(np.ceil(REACH * scale * beta / (2 * np.pi)), SMALLEST, LARGEST))
-        self.box, self._beta, self._g2 = (size, size), beta, small.model.two_particle(size, ERROR)
+        reach = REACH * scale * (4 if small.is_atom else 1)  # an atom's F falls slowly, and costs little
+        size = int(np.clip(np.ceil(reach * beta / (2 * np.pi)), SMALLEST, LARGEST))
+        self.box, self._beta, self._g2 = (size, size), beta, small.model.two_particle(size, FINER * small.error)
         self._green, self._legs = small.model.green(np.arange(-size, size)), pair_product(small.scale, small.scale)
         self._known: dict[int, dict[str, Array]] = {}
 

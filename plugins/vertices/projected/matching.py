@@ -18,6 +18,7 @@ from triqs_edf.toolkit import Array, Interaction, dagger, packed
 from ...diagonalisation import AndersonModel, Bath, Precision, finite_model
 from ...diagonalisation.fitted import hopping
 from ...diagonalisation.frames import tensor_in, without_rounding
+from ...diagonalisation.size import MOST_ORBITALS
 
 WEIGHTS = {"sigma": 1.0, "green": 1.0, "density": 1.0, "chi_s": 0.3}
 # Of ε, V, the level and ln S towards the fit of Δ, which keeps one that nothing depends on in its place. S is held
@@ -25,7 +26,6 @@ WEIGHTS = {"sigma": 1.0, "green": 1.0, "density": 1.0, "chi_s": 0.3}
 PULLS = np.array([[0.03], [0.03], [0.03], [0.4]])
 TRIAL, LONGEST, MOST_STEPS = 0.03, 0.3, 16  # of the parameters, which have no unit
 ATOMIC, WEAK = 0.01, 0.1  # a Σ this close to the atom's is that, unless |g Σ| is below the second
-ROUGH = Precision(error=2e-3, neglected=1e-2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +34,7 @@ class SmallModel:
 
     model: AndersonModel
     scale: Array
+    error: float  # of its Green's functions
 
     @classmethod
     def of(cls, problem: ImpurityProblem, bath: Bath, precision: Precision, scale: Array | None = None) -> SmallModel:
@@ -43,7 +44,13 @@ class SmallModel:
         levels = inverse @ (problem.h_loc - problem.mu * np.eye(len(scale))) @ inverse
         interaction = Interaction(without_rounding(tensor_in(inverse, problem.interaction.tensor)))
         problem = replace(problem, mu=0.0, h_loc=levels, interaction=interaction)
-        return cls(finite_model(problem, Bath(bath.energies, inverse @ bath.couplings), precision), scale)
+        return cls(
+            finite_model(problem, Bath(bath.energies, inverse @ bath.couplings), precision), scale, precision.error
+        )
+
+    @property
+    def is_atom(self) -> bool:
+        return len(self.model.one_body) == len(self.scale)
 
     def mismatch(self, solution: ImpuritySolution) -> dict[str, Array]:
         """How it differs: Σ and G at iω0 and the static χ_s over their sizes, and the density matrix."""
@@ -71,7 +78,17 @@ def atom_of(solution: ImpuritySolution, problem: ImpurityProblem) -> SmallModel 
     return None
 
 
-def matched(solution: ImpuritySolution, problem: ImpurityProblem, bath: Bath, precision: Precision) -> SmallModel:
+def _precision(solution: ImpuritySolution) -> Precision:
+    """At weak coupling F is a small part of G2, which must then be more exact."""
+    problem, green = solution.problem, solution.green([0])[0]
+    connected = np.linalg.norm(problem.interaction.bare["s"], 2) * np.linalg.norm(green, 2) ** 2 / problem.basis.beta
+    share = problem.team.broadcast(float(np.clip(10 * connected, 1e-4, 1)))
+    return (
+        Precision(2e-3 * share, 1e-2 * share) if len(green) > MOST_ORBITALS else Precision(1e-3 * share, 1e-3 * share)
+    )
+
+
+def matched(solution: ImpuritySolution, problem: ImpurityProblem, bath: Bath) -> SmallModel:
     """From this `problem` and `bath`, by Gauss-Newton steps. Each takes one diagonalisation, by Broyden's update."""
     sizes = np.linalg.norm(bath.couplings, axis=0)
     orbitals, unit = bath.couplings / sizes, hopping(problem) / 2
@@ -95,7 +112,7 @@ def matched(solution: ImpuritySolution, problem: ImpurityProblem, bath: Bath, pr
         trials = (at(x + TRIAL * step, best.model.nearby)[1] for step in np.eye(len(x)))
         return np.column_stack([(trial - now) / TRIAL for trial in trials])
 
-    x, reach = np.zeros(4 * (kinds.max() + 1)), LONGEST
+    x, reach, precision = np.zeros(4 * (kinds.max() + 1)), LONGEST, _precision(solution)
     best, now = at(x, precision)
     jacobian, since = derivatives(), x
     for _ in range(MOST_STEPS):

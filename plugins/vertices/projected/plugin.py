@@ -9,7 +9,7 @@ import numpy as np
 from triqs_edf import ImpurityProblem, ImpuritySolution, Model, Option, VertexPlugin
 from triqs_edf.toolkit import Sizes
 
-from ...diagonalisation import AndersonModel, Bath, Precision, finite_model, fitted_bath, stored_bath
+from ...diagonalisation import AndersonModel, Bath, finite_model, fitted_bath, stored_bath
 from ...diagonalisation.fitted import hopping
 from ...diagonalisation.size import MOST_ORBITALS, least_memory, require_size
 from ...shared.amputation import amputated_vertex
@@ -21,7 +21,7 @@ from .from_bath import project_bath
 from .from_box import last_bosonic, project_box
 from .from_model import ModelVertex, model_memory
 from .frozen import active_orbitals, lifted, restricted
-from .matching import ROUGH, SmallModel, atom_of, matched
+from .matching import SmallModel, atom_of, matched
 
 DEFAULT_SITES = {1: 4, 2: 3, 3: 2}  # of a fitted bath, for each orbital, by the number of orbitals; else 1
 LARGEST_SHELL = 5
@@ -132,28 +132,29 @@ class Projected(VertexPlugin):
             shift = Bath(bath.energies[far], bath.couplings[:, far]).delta(np.zeros(1))[0]
             problem = replace(problem, h_loc=problem.h_loc + shift)
             bath = Bath(bath.energies[~far], bath.couplings[:, ~far])
-        if own is None and bath.energies.size and (atom := atom_of(solution, problem)) is not None:
-            return replace(self._from_model(solution, atom, "atom"), doubts=[OF_AN_ATOM])
         if 0 < bath.energies.size <= orbitals:
-            precision = ROUGH if orbitals > MOST_ORBITALS else Precision(1e-3, 1e-3)
-            return self._from_model(solution, matched(solution, problem, bath, precision), "matched_bath")
+            atom = atom_of(solution, problem) if own is None else None
+            return self._from_model(solution, atom or matched(solution, problem, bath))
         bare, model = problem.interaction.bare, finite_model(problem, bath)
+        foreign = other_sigma(solution, model, error)
+        if foreign and own is None and (atom := atom_of(solution, problem)):
+            return self._from_model(solution, atom)
         trials, projections = project_bath(problem.basis, bare, model, bath, self._count(bath), _scale(problem))
         vertex = self._with_pairs(assembled(trials, bare, projections, _scale(problem), source), model)
         doubts = self._poor_fit(bath, error) if source == "fitted_bath" else []  # the solver names its own
-        doubts = doubts or few_probes(solution, bath, error) or other_sigma(solution, model, error)
-        return replace(vertex, doubts=doubts)
+        return replace(vertex, doubts=doubts or few_probes(solution, bath, error) or foreign)
 
-    def _from_model(self, solution: ImpuritySolution, small: SmallModel, source: str) -> ProjectedVertex:
+    def _from_model(self, solution: ImpuritySolution, small: SmallModel) -> ProjectedVertex:
         """For a bath with too few sites to probe the vertex. The model's F is projected as a measured one is."""
         problem, scale = solution.problem, _scale(solution.problem)
         table, probes = ModelVertex(small, problem.basis.beta, scale), fitted_bath(problem, PROBE_SITES)[0]
         trials, projections = project_box(solution, table, probes, self.form_factors or 3)
+        source = "atom" if small.is_atom else "matched_bath"
         vertex = self._with_pairs(assembled(trials, problem.interaction.bare, projections, scale, source), small.model)
         if vertex.pair:
             vertex.pair["lines"] = np.linalg.solve(small.scale, vertex.pair["lines"])
         left = {name: float(np.linalg.norm(part)) for name, part in small.mismatch(solution).items()}
-        return replace(vertex, mismatch=left, doubts=one_site(solution, left))
+        return replace(vertex, mismatch=left, doubts=[OF_AN_ATOM] if small.is_atom else one_site(solution, left))
 
     def _with_pairs(self, vertex: ProjectedVertex, model: AndersonModel) -> ProjectedVertex:
         return replace(vertex, pair=pair_probes(model, vertex.basis)) if self.pair_channel else vertex

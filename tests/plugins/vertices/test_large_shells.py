@@ -52,9 +52,12 @@ def test_a_measured_chi_is_matched_too():
     assert np.trace(static[1] - static[0]).real < -1e-3 * np.trace(exact).real
 
 
-def test_a_model_that_cannot_be_matched_says_so():
-    result = run(hubbard(2.0), 0.04, 32, extension="bse", **ONE_SITE | {"solver": "ed"})
-    assert result.vertex.mismatch["green"] > 0.25 and "misses" in result.vertex.doubts[0]
+def test_a_self_energy_that_no_small_model_has_is_named():
+    """Three times the weight that this U allows."""
+    sigma = 1 + 3 / (0.2j * np.pi * np.arange(1, 1000, 2) + 0.5j)
+    how = {"temperature": 0.2, "n_k": 8, "extension": "bse", "vertex": ONE_SITE["vertex"], "progress": False}
+    vertex = edf.extend(hubbard(2.0), sigma=sigma, **how).vertex
+    assert vertex.mismatch["sigma"] > 0.15 and "misses" in vertex.doubts[0]
 
 
 def with_spectators(model, levels):

@@ -8,6 +8,10 @@ from scipy.stats import unitary_group
 
 import triqs_edf as edf
 from triqs_edf.errors import DataWarning
+from triqs_edf_plugins.diagonalisation import finite_model, stored_bath
+from triqs_edf_plugins.vertices.projected.fit import assembled
+from triqs_edf_plugins.vertices.projected.from_bath import project_bath
+from triqs_edf_plugins.vertices.projected.plugin import _scale
 
 from support.exact_impurity import EdWithVertex
 from support.sample_models import hermitian_table, hubbard, lopsided, run, table, two_orbital
@@ -52,10 +56,20 @@ def complex_impurity():
     return run(lopsided(), 1.2, (3, 2), solver=solver, vertex="measured", extension=None).impurity
 
 
-def test_the_bath_and_the_exact_g2_give_one_projection(complex_impurity):
+def by_its_probes(solution):
+    """The plugin takes this way only with two sites for each orbital, whose G2 no brute force reaches."""
+    problem, bath, scale = solution.problem, stored_bath(solution.state), _scale(solution.problem)
+    trials, found = project_bath(problem.basis, problem.interaction.bare, finite_model(problem, bath), bath, 3, scale)
+    return assembled(trials, problem.interaction.bare, found, scale, "own_bath")
+
+
+@pytest.mark.parametrize(
+    ("from_the_bath", "probes"), [(by_its_probes, 1), (edf.plugin("projected", source="bath").build, 3)]
+)
+def test_the_bath_and_the_exact_g2_give_one_projection(complex_impurity, from_the_bath, probes):
     """Susceptibilities on one side and sums over a brute-force G2 on the other fix the order of every index."""
-    bath, box = (edf.plugin("projected", source=s, **o) for s, o in (("bath", {}), ("g2", {"bath_sites": 1})))
-    bath, box = bath.build(complex_impurity), box.build(complex_impurity)
+    box = edf.plugin("projected", source="g2", bath_sites=probes, form_factors=3).build(complex_impurity)
+    bath = from_the_bath(complex_impurity)
     bare = complex_impurity.problem.interaction.bare
     for r in "cs":
         for m in (0, 1, -1):
@@ -81,7 +95,7 @@ def test_the_orbital_basis_does_not_enter():
     hoppings = hermitian_table({r: v.conj().T @ h @ v for r, h in table(model.lattice).items()})
     tensor = np.einsum("ai,bj,abcd,ck,dl->ijkl", v.conj(), v.conj(), model.interaction.tensor, v, v)
     turned = edf.Model(edf.lattices.from_hoppings(hoppings), tensor, density=model.density)
-    plain, other = (run(m, 0.6, 4, solver=ed(1), vertex="projected", cutoff=40.0) for m in (model, turned))
+    plain, other = (run(m, 0.6, 4, solver=ed(2), vertex="projected", cutoff=40.0) for m in (model, turned))
     assert np.abs(nonlocal_sigma(plain)).max() > 0.005
     assert nonlocal_sigma(other) == pytest.approx(v.conj().T @ nonlocal_sigma(plain) @ v, abs=2e-6)
     assert (other.alpha_s, other.vertex.misfit) == pytest.approx((plain.alpha_s, plain.vertex.misfit), abs=1e-5)
@@ -140,7 +154,7 @@ def test_an_atom_gives_its_own_susceptibility():
 def test_a_poor_fit_and_a_poor_bath_and_a_short_box_are_reported(one_band, complex_impurity):
     cases = [
         ({"max_misfit": 0.01}, one_band.impurity, "fit poorly"),
-        ({"bath_sites": 1}, one_band.impurity, "bath of the vertex 'projected' is poor"),
+        ({"bath_sites": 2, "max_fit_error": 0.02}, one_band.impurity, "bath of the vertex 'projected' is poor"),
         ({}, replace(complex_impurity, measured={"g2": _static(complex_impurity.measured["g2"])}), "only up to"),
     ]
     for options, solution, words in cases:
@@ -153,11 +167,11 @@ def _static(g2):
 
 
 def test_what_cannot_work_is_refused_before_the_run():
-    four = edf.Model(
-        edf.lattices.from_hoppings({(1, 0): -np.eye(4), (-1, 0): -np.eye(4)}), np.zeros((4,) * 4), density=4
+    six = edf.Model(
+        edf.lattices.from_hoppings({(1, 0): -np.eye(6), (-1, 0): -np.eye(6)}), np.zeros((6,) * 4), density=6
     )
     cases = [
-        (four, {"vertex": "projected"}, "up to three orbitals"),
+        (six, {"vertex": "projected"}, "up to five orbitals"),
         (hubbard(), {"vertex": edf.plugin("projected", source="g2")}, "needs 'g2'"),
         (hubbard(), {"vertex": edf.plugin("projected", bath_sites=40)}, "at most"),
         (hubbard(-2.0), {"vertex": "projected"}, "negative U"),
