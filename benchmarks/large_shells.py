@@ -15,6 +15,7 @@ import resource
 import time
 import warnings
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 from scoreboard_orbitals import diagonal_model, distance, exact_matrices
@@ -53,7 +54,12 @@ def sr2ruo4(data):
         yield name, f"{wanted:.2f}", f"{found:.2f}", f"{found / wanted - 1:+.0%}"
 
 
-def from_cthyb(data, reference, **how):
+def of_cthyb():
+    return json.loads((REFERENCE / "pnictide_cthyb.json").read_text())
+
+
+def from_cthyb(data, **how):
+    reference = of_cthyb()
     lattice = edf.lattices.from_wannier90(data / "public/wannier90/pnictide_5orb_2d_hr.dat")
     model = edf.Model(lattice, edf.interactions.kanamori(reference["U"], reference["J"]), density=reference["density"])
     sigma = np.array(reference["sigma"]).view(complex)[..., 0].T[:, :, None] * np.eye(5)
@@ -77,12 +83,13 @@ def beside_cthyb(result, reference):
 
 
 def pnictide(data):
-    reference, start = json.loads((REFERENCE / "pnictide_cthyb.json").read_text()), time.process_time()
-    result = from_cthyb(data, reference, pairing={"count": 2}, **HOW)
+    start = time.process_time()
+    result = from_cthyb(data, pairing={"count": 2}, **HOW)
     seconds, memory = time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    dmft = from_cthyb(data, reference, extension="bse", **HOW)
+    with patch.object(type(ONE_SITE), "build", return_value=result.vertex):  # which would be the same again
+        dmft = from_cthyb(data, extension="bse", **HOW)
     yield "quantity", "ours", "CT-HYB", "difference"
-    for name, ((mean, error), ours) in beside_cthyb(dmft, reference).items():
+    for name, ((mean, error), ours) in beside_cthyb(dmft, of_cthyb()).items():
         yield name, f"{ours:.3g}", f"{mean:.3g} ± {error:.2g}", f"{ours / mean - 1:+.0%}"
     chi = np.einsum("...aabb", result.lattice.unchecked_chi("s", [0])[0]).real
     peak = np.array(np.unravel_index(chi.argmax(), chi.shape))

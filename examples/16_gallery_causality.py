@@ -26,7 +26,7 @@ figure, axes = paper.panels(1, 3)
 for (label, extension), colour in zip(EXTENSIONS.items(), ("0.6", "C4", "C2"), strict=True):
     model = paper.one_band(8.0)
     result = edf.run(model, temperature=0.2, n_k=paper.N_K, extension=extension, accuracy=1e-13, progress=False)
-    for ax, place in zip(axes.flat, paper.some(PLACES), strict=True):
+    for ax, place in zip(axes.flat, list(PLACES)[-axes.size :], strict=True):
         values = edf.analysis.spectral_function(result, omega, k=PLACES[place], method="rational").total.ravel()
         ax.plot(omega, values, color=colour, label=label)
         ax.axhline(0, color="k", linewidth=0.5)

@@ -16,7 +16,7 @@ from support import DATA, frozen_jobs
 FINISHED = [
     *((1, name) for name in ("hedin", "extend", "measured", "two_orbitals", "three_orbitals")),
     *((2, name) for name in ("measured", "three_orbitals", "projected", "impurities", "ligands", "from_dmft")),
-    *((2, name) for name in ("bse", "projected_orbitals", "box_pairing", "unlike_impurities")),
+    *((2, name) for name in ("bse", "projected_orbitals", "box_pairing", "unlike_impurities", "matched")),
 ]
 
 

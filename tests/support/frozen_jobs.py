@@ -143,3 +143,9 @@ def transport(archive, **more):
     """It holds the transport coefficients, with their vertex corrections."""
     options = {"solver": edf.plugin("ed", bath_sites=3), "vertex": "projected", "transport": {"omega": [0.0, 1.0]}}
     return edf.run(one_band(), beta=2, archive=archive, **options | SMALL | more)
+
+
+def matched(archive, **more):
+    """Its vertex comes from a matched model, and holds the mismatch of that."""
+    options = {"solver": edf.plugin("ed", bath_sites=3), "vertex": edf.plugin("projected", bath_sites=1)}
+    return edf.run(one_band(), beta=2, archive=archive, **options | SMALL | more)

@@ -42,6 +42,17 @@ def integer(name: str, value: object) -> int:
     return number
 
 
+def requested(name: str, given: object, example: str) -> dict[str, Any] | None:
+    """The options of a setting that may be True or a dict, or None if it is off."""
+    if given is None or given is False:
+        return None
+    if given is True:
+        return {}
+    if not (isinstance(given, Mapping) and all(isinstance(key, str) for key in given)):
+        raise InputError(f"{name} must be True, or a dict of options such as {example}; got {given!r}.")
+    return dict(given)
+
+
 def own_copy(value: Any) -> Any:
     """A copy that shares no dict, list or array with `value`. Other objects may not allow copies, and are shared."""
     if type(value) is dict:

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any
 
-from ...base.options import Configurable, Option, real
-from ...errors import InputError
+from ...base.options import Configurable, Option, real, requested
 from ...results.records import present
 
 
@@ -33,11 +31,8 @@ class TransportOptions(Configurable):
 
 def checked_request(given: object) -> dict[str, Any] | None:
     """True or a dict of options, as a dict with the defaults filled in. None and False give None."""
-    if given is None or given is False:
+    if (options := requested("transport", given, "{'tolerance': 0.03}")) is None:
         return None
-    if given is not True and not (isinstance(given, Mapping) and all(isinstance(key, str) for key in given)):
-        raise InputError(f"transport must be True, or a dict of options such as {{'tolerance': 0.03}}; got {given!r}.")
-    options = {} if given is True else dict(given)
     if hasattr(options.get("omega"), "tolist"):
         options["omega"] = options["omega"].tolist()
     request = TransportOptions(**options)

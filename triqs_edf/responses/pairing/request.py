@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ...base.options import Option
+from ...base.options import Option, requested
 from ...errors import EdfWarning, InputError, OrderingWarning, PhysicsError
 from ...model.model import Model
 from ...results.records import present
@@ -33,11 +33,8 @@ class PairingRequest(PairingOptions):
 
 def checked_request(given: object) -> dict[str, Any] | None:
     """True or a dict of options, as a dict with the defaults filled in. None and False give None."""
-    if given is None or given is False:
+    if (options := requested("pairing", given, "{'count': 2}")) is None:
         return None
-    if given is not True and not (isinstance(given, Mapping) and all(isinstance(key, str) for key in given)):
-        raise InputError(f"pairing must be True, or a dict of options such as {{'count': 2}}; got {given!r}.")
-    options = {} if given is True else dict(given)
     if isinstance(options.get("susceptibility"), str | Mapping):
         options["susceptibility"] = [options["susceptibility"]]
     request = PairingRequest(**options)
