@@ -94,7 +94,6 @@ def pnictide(data):
     chi = np.einsum("...aabb", result.lattice.unchecked_chi("s", [0])[0]).real
     peak = np.array(np.unravel_index(chi.argmax(), chi.shape))
     turned = np.roll(chi.T[::-1], 1, axis=0)
-    ruthenate(data)  # which compiles the kernels
     start = time.process_time()
     ruthenate(data)
     figures = {
@@ -105,7 +104,7 @@ def pnictide(data):
         "its change in a quarter turn": f"{np.abs(turned - chi).max() / chi.max():.0e}",
         "the leading gaps": "; ".join(f"{x.channel} {x.symmetry} {x.eigenvalue:.2f}" for x in result.pairing),
         "seconds": f"{seconds:.0f}",
-        "times the accurate Sr2RuO4 run": f"{seconds / (time.process_time() - start):.1f}",
+        "times the accurate Sr2RuO4 run with bse": f"{seconds / (time.process_time() - start):.1f}",
         "GB": f"{memory:.1f}",
     }
     yield from ((name, value, "", "") for name, value in figures.items())
