@@ -19,8 +19,9 @@ ORDERS = {
     "triqs": NAMES,
     "vasp": NAMES,
     "wannier90": ("z2", "xz", "yz", "x2-y2", "xy"),
-    "wien2k": ("z2", "x2-y2", "xy", "yz", "xz"),
+    "wien2k": ("z2", "x2-y2", "xy", "xz", "yz"),
 }
+_WIEN2K_PHASES = np.array([1, 1, 1j, 1, -1j])  # its orbitals are real sums of the complex Y_lm
 _OTHER_NAMES = {"zx": "xz", "zy": "yz", "yx": "xy", "3z2-r2": "z2", "3z2-1": "z2", "x2y2": "x2-y2"}
 
 
@@ -37,19 +38,27 @@ def slater(U: float, J: float, orbitals: str | Sequence[str], *, ratio: float = 
     if ratio < 0:
         raise InputError(f"ratio is F⁴ / F², and cannot be negative; got {ratio!r}.")
     second = 14 * J / (1 + ratio)
-    return from_tensor(np.tensordot([U, second, ratio * second], _angular_parts(_indices(orbitals)), 1))
+    return from_tensor(np.tensordot([U, second, ratio * second], _parts(orbitals), 1))
 
 
 def completed(direct: Array, exchange: Array) -> Interaction | None:
     """The interaction with these U_abab and U_abba, if they are Slater's in the order of one of the programs."""
     given = np.concatenate([direct, exchange * (1 - np.eye(len(direct)))]).ravel()
     for order in ORDERS if len(direct) == len(NAMES) else ():
-        parts = _angular_parts(_indices(order))
+        parts = _parts(order)
         columns = np.hstack([np.einsum("kabab->kab", parts), np.einsum("kabba->kab", parts) * (1 - np.eye(5))])
         integrals = np.linalg.lstsq(columns.reshape(3, -1).T, given, rcond=None)[0]
         if np.abs(integrals @ columns.reshape(3, -1) - given).max() < 1e-4 * np.abs(given).max():
             return from_tensor(np.tensordot(integrals, parts, 1))
     return None
+
+
+def _parts(orbitals: str | Sequence[str]) -> Array:
+    parts = _angular_parts(_indices(orbitals))
+    if not isinstance(orbitals, str) or orbitals.strip().lower() != "wien2k":
+        return parts
+    pairs = np.outer(_WIEN2K_PHASES, _WIEN2K_PHASES)
+    return parts * np.multiply.outer(pairs.conj(), pairs).real
 
 
 def _indices(orbitals: str | Sequence[str]) -> tuple[int, ...]:
