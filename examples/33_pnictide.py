@@ -2,8 +2,7 @@
 
     mpirun -n 16 python 33_pnictide.py pnictide_hr.dat
 
-Σ comes from CT-HYB if that is installed, which takes hours on one core. Otherwise it comes from the default solver, and
-the whole run takes five minutes.
+Σ comes from CT-HYB if that is installed, which takes most of the time. Otherwise it comes from the default solver.
 """
 
 import sys
