@@ -10,6 +10,7 @@ from triqs_edf.toolkit import Array, Team
 from ..frames import exchanges, label_changes
 from ..precision import Precision
 from .ensemble import Ensemble
+from .excitations import spectra
 from .fock import Operators
 from .hamiltonian import Hamiltonian
 from .operators import bilinears, fermions, singlet_terms
@@ -71,12 +72,12 @@ class IterativeEngine:
         if channel in ("c", "s"):
             means = self.average(list(matrices)) / np.sqrt(2) if channel == "c" else None
             tensors = bilinears(labels, matrices, 0 if channel == "c" else 2, (True, False), means)
-            forward = self._response(*self._ensemble.spectrum(tensors), nu)
+            forward = self._response(*spectra(self._ensemble, [tensors])[0], nu)
             signs = np.einsum("xij,xij->x", matrices, transposed)  # O† = ±O
             return np.outer(signs, signs) * forward + forward.conj()
         rank = 0 if channel == "e" else 2
-        added, removed = (bilinears(labels, matrices, rank, (creates, creates)) for creates in (True, False))
-        forward, backward = (self._response(*self._ensemble.spectrum(tensors), nu) for tensors in (added, removed))
+        sets = [bilinears(labels, matrices, rank, (creates, creates)) for creates in (True, False)]
+        forward, backward = (self._response(*spectrum, nu) for spectrum in spectra(self._ensemble, sets))
         return (forward + backward.conj()) / 2
 
     def _response(self, poles: Array, weights: Array, nu: Array) -> Array:
@@ -94,13 +95,13 @@ class IterativeEngine:
     @cached_property
     def _green_spectra(self) -> list[tuple[list[int], Array, Array]]:
         """Each set of orbitals that G can join, with this rank's poles and weights."""
-        spectra, distinct = [], np.unique(self._first_equal).tolist()
-        for label in sorted({self._labels[a] for a in distinct}):
-            orbitals = [a for a in distinct if self._labels[a] == label]
-            above, added = self._ensemble.spectrum(fermions(self._labels, orbitals, creates=True))
-            below, removed = self._ensemble.spectrum(fermions(self._labels, orbitals, creates=False))
-            spectra.append((orbitals, np.append(above, -below), np.concatenate([added, removed.swapaxes(1, 2)])))
-        return spectra
+        labels, distinct = self._labels, np.unique(self._first_equal).tolist()
+        groups = [[a for a in distinct if labels[a] == label] for label in sorted({labels[a] for a in distinct})]
+        found = spectra(self._ensemble, [fermions(labels, one, creates) for one in groups for creates in (True, False)])
+        return [
+            (orbitals, np.append(above, -below), np.concatenate([added, removed.swapaxes(1, 2)]))
+            for orbitals, (above, added), (below, removed) in zip(groups, found[::2], found[1::2], strict=True)
+        ]
 
 
 def _pole_sum(poles: Array, weights: Array, frequencies: Array) -> Array:

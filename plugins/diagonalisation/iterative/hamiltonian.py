@@ -18,6 +18,7 @@ class Hamiltonian:
         self.space = fock_space(labels)
         self._operator = Operators(len(labels), [singlet_terms(one_body) + singlet_terms(tensor / 2)])
         self.dtype = np.dtype(complex if self._operator.is_complex else float)
+        self.size = float(abs(self._operator.terms[1]).sum())  # no level lies further from zero
         self._blocks: dict[Sector, Matrix] = {}
 
     def block(self, sector: Sector) -> Matrix:

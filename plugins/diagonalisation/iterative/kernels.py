@@ -2,6 +2,7 @@
 
 A matrix is (row starts, columns, real parts, imaginary parts or an empty array). Vectors are the columns
 of a real array whose width is a multiple of LANES; a complex vector takes two neighbouring columns.
+Both are in double precision, or both in single.
 """
 
 from collections.abc import Callable
@@ -14,9 +15,11 @@ from numba.core.caching import FunctionCache
 
 from triqs_edf.toolkit import Array
 
-from .lanes import LANES, add_product, load, spread, store, times_i
+from .lanes import LANES, accumulate, add_product, element, load, spread, store, times_i
 
 Rows = tuple[Array, Array, Array, Array]
+
+_PIECE = 128  # rows that stay in the cache, and whose sum single precision can hold
 
 
 class _SpareCache(FunctionCache):
@@ -36,7 +39,8 @@ class _SpareCache(FunctionCache):
 
 
 def _compiled(function: Callable[..., Any]) -> Any:
-    compiled: Any = numba.njit(function)
+    """Without Numba's reference counts, which take more than half of a sparse product. So it can make no array."""
+    compiled: Any = numba.njit(function, _nrt=False)
     with suppress(RuntimeError):  # no folder can be written to
         compiled._cache = _SpareCache(function)  # as cache=True does
     return compiled
@@ -92,20 +96,20 @@ def spread_of_discs(matrix: Rows) -> float:
     return high - low
 
 
-@numba.njit(inline="always")
+@numba.njit(forceinline=True, _nrt=False)
 def _row_product(matrix: Rows, row: int, x: Array, width: int, lane: int) -> Any:
     starts, columns, real, imaginary = matrix
-    total = spread(0.0)
+    total = spread(x, 0.0)
     if len(imaginary):
-        turned = spread(0.0)
+        turned = spread(x, 0.0)
         for k in range(starts[row], starts[row + 1]):
             vector = load(x, columns[k] * width + lane)
-            total = add_product(total, spread(real[k]), vector)
-            turned = add_product(turned, spread(imaginary[k]), vector)
-        total = add_product(total, spread(1.0), times_i(turned))
+            total = add_product(total, spread(x, real[k]), vector)
+            turned = add_product(turned, spread(x, imaginary[k]), vector)
+        total = add_product(total, spread(x, 1.0), times_i(turned))
     else:
         for k in range(starts[row], starts[row + 1]):
-            total = add_product(total, spread(real[k]), load(x, columns[k] * width + lane))
+            total = add_product(total, spread(x, real[k]), load(x, columns[k] * width + lane))
     return total
 
 
@@ -116,58 +120,50 @@ def add_multiple(matrix: Rows, x: Array, factor: float, y: Array) -> None:
     for row in range(len(y)):
         for lane in range(0, width, LANES):
             product = _row_product(matrix, row, x, width, lane)
-            store(y, row * width + lane, add_product(load(y, row * width + lane), spread(factor), product))
+            store(y, row * width + lane, add_product(load(y, row * width + lane), spread(x, factor), product))
 
 
 @_compiled
 def _step(matrix: Rows, x: Array, y: Array, a: float, b: float, c: float, dots: Array) -> None:
-    """y ← a M x + b x + c y. `dots` gets y · x and y · y of each column."""
-    width = x.shape[1]
+    """y ← a M x + b x + c y. `dots` gains y · x and y · y of each column."""
+    width, zero = x.shape[1], spread(x, 0.0)
     for lane in range(0, width, LANES):
-        with_x = with_y = zero = spread(0.0)
-        for row in range(len(y)):
-            here = row * width + lane
-            own = load(x, here)
-            new = add_product(add_product(zero, spread(c), load(y, here)), spread(b), own)
-            new = add_product(new, spread(a), _row_product(matrix, row, x, width, lane))
-            store(y, here, new)
-            with_x, with_y = add_product(with_x, new, own), add_product(with_y, new, new)
-        store(dots, lane, with_x)
-        store(dots, width + lane, with_y)
+        for first in range(0, len(y), _PIECE):
+            with_x = with_y = zero
+            for row in range(first, min(first + _PIECE, len(y))):
+                here = row * width + lane
+                own = load(x, here)
+                new = add_product(add_product(zero, spread(x, c), load(y, here)), spread(x, b), own)
+                new = add_product(new, spread(x, a), _row_product(matrix, row, x, width, lane))
+                store(y, here, new)
+                with_x, with_y = add_product(with_x, new, own), add_product(with_y, new, new)
+            accumulate(dots, lane, with_x)
+            accumulate(dots, width + lane, with_y)
 
 
 @_compiled
 def add_overlaps(x: Array, y: Array, out: Array) -> None:
-    """Add yᵀ x to out[0] and yᵀ y to out[1], at least in their lower triangles. Four rows fit the registers."""
+    """Add yᵀ x to out[0] and yᵀ y to out[1], at least in their lower triangles. Two rows fit the registers."""
     width, rows = x.shape[1], out.shape[1]
-    for first in range(0, len(y), 128):  # a piece that stays in the cache
-        for a in range(0, rows, 4):
+    for first in range(0, len(y), _PIECE):
+        for a in range(0, rows, 2):
             for lane in range(0, a + 1, LANES):
-                p, q = a * width + lane, (rows + a) * width + lane
-                x0, x1, x2, x3 = load(out, p), load(out, p + width), load(out, p + 2 * width), load(out, p + 3 * width)
-                y0, y1, y2, y3 = load(out, q), load(out, q + width), load(out, q + 2 * width), load(out, q + 3 * width)
-                for row in range(first, min(first + 128, len(y))):
-                    u, v = load(x, row * width + lane), load(y, row * width + lane)
-                    s0, s1, s2, s3 = (
-                        spread(y[row, a]),
-                        spread(y[row, a + 1]),
-                        spread(y[row, a + 2]),
-                        spread(y[row, a + 3]),
-                    )
+                x0 = x1 = y0 = y1 = spread(x, 0.0)
+                for row in range(first * width, min(first + _PIECE, len(y)) * width, width):
+                    u, v = load(x, row + lane), load(y, row + lane)
+                    s0, s1 = spread(x, element(y, row + a)), spread(x, element(y, row + a + 1))
                     x0, y0 = add_product(x0, s0, u), add_product(y0, s0, v)
                     x1, y1 = add_product(x1, s1, u), add_product(y1, s1, v)
-                    x2, y2 = add_product(x2, s2, u), add_product(y2, s2, v)
-                    x3, y3 = add_product(x3, s3, u), add_product(y3, s3, v)
-                for k, (with_x, with_y) in enumerate(((x0, y0), (x1, y1), (x2, y2), (x3, y3))):
-                    store(out, p + k * width, with_x)
-                    store(out, q + k * width, with_y)
+                for k, (with_x, with_y) in enumerate(((x0, y0), (x1, y1))):
+                    accumulate(out, (a + k) * width + lane, with_x)
+                    accumulate(out, (rows + a + k) * width + lane, with_y)
 
 
 @_compiled
-def chebyshev(matrix: Rows, x: Array, y: Array, centre: float, radius: float, dots: Array, overlaps: Array) -> Array:
-    """T_n((M − centre) / radius) x for n = len(dots). It works in x, and in y, which must be zero.
+def chebyshev(matrix: Rows, x: Array, y: Array, centre: float, radius: float, dots: Array, overlaps: Array) -> None:
+    """T_n((M − centre) / radius) x for n = len(dots). It ends in x if n is even, and else in y, which must be zero.
 
-    dots[k] gets T_k+1 · T_k and T_k+1 · T_k+1 of each column, and overlaps[k], unless empty, those of all pairs.
+    dots[k] gains T_k+1 · T_k and T_k+1 · T_k+1 of each column, and overlaps[k], unless empty, those of all pairs.
     """
     for k in range(len(dots)):
         scale = (2.0 if k else 1.0) / radius
@@ -175,25 +171,26 @@ def chebyshev(matrix: Rows, x: Array, y: Array, centre: float, radius: float, do
         if overlaps.size:
             add_overlaps(x, y, overlaps[k])
         x, y = y, x
-    return x
 
 
 @_compiled
-def lanczos(matrix: Rows, x: Array, y: Array, steps: int, smallest: float) -> tuple[Array, Array]:
-    """The diagonal and the off-diagonal of M, from all columns of x as one unit vector. y must be zero."""
-    alpha, beta, dots = np.zeros(steps), np.zeros(steps), np.zeros((2, LANES))
+def lanczos(matrix: Rows, x: Array, y: Array, smallest: float, dots: Array, out: Array) -> int:
+    """Write the diagonal and the off-diagonal of M to out[0] and out[1], and return their length.
+
+    All columns of x count as one unit vector. y must be zero, and so must dots[step, 3, lane], which it works in.
+    """
     norm, last_norm = 1.0, np.inf  # of x and y, which are never scaled
-    for k in range(steps):
-        _step(matrix, x, y, 1 / norm, 0.0, -norm / last_norm, dots)
-        alpha[k] = dots[0].sum() / norm
-        squares, factor = spread(0.0), spread(-alpha[k] / norm)
+    for k in range(len(dots)):
+        _step(matrix, x, y, 1 / norm, 0.0, -norm / last_norm, dots[k])
+        out[0, k] = dots[k, 0].sum() / norm
+        squares, factor = spread(x, 0.0), spread(x, -out[0, k] / norm)
         for here in range(0, y.size, LANES):
             new = add_product(load(y, here), factor, load(x, here))
             store(y, here, new)
             squares = add_product(squares, new, new)
-        store(dots, 0, squares)
-        beta[k] = np.sqrt(dots[0].sum())
-        if beta[k] < smallest:
-            return alpha[: k + 1], beta[: k + 1]
-        x, y, norm, last_norm = y, x, beta[k], norm
-    return alpha, beta
+        accumulate(dots[k], 2 * LANES, squares)
+        out[1, k] = np.sqrt(dots[k, 2].sum())
+        if out[1, k] < smallest:
+            return k + 1
+        x, y, norm, last_norm = y, x, out[1, k], norm
+    return len(dots)

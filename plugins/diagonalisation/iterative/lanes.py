@@ -15,26 +15,24 @@ LANES = 16
 
 intrinsic: Any = extending.intrinsic  # callers leave out the first argument, which Numba's annotations do not say
 
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
-
 
 class _Lanes(types.Type):
-    pass
-
-
-_LANES = _Lanes("Lanes")
+    def __init__(self, number: Any) -> None:
+        super().__init__(f"Lanes({number})")
+        self.vector = ir.VectorType(ir.FloatType() if number == types.float32 else ir.DoubleType(), LANES)
 
 
 @register_model(_Lanes)
 class _Model(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
+    def __init__(self, manager: Any, kind: _Lanes) -> None:
+        super().__init__(manager, kind, kind.vector)
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     """Of the first two arguments: a contiguous array, and a position in it."""
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    return builder.bitcast(builder.gep(data, [arguments[1]]), _VECTOR.as_pointer())
+    array = signature.args[0]
+    data = context.make_array(array)(context, builder, arguments[0]).data
+    return builder.bitcast(builder.gep(data, [arguments[1]]), _Lanes(array.dtype).vector.as_pointer())
 
 
 @intrinsic
@@ -42,9 +40,20 @@ def load(_: Any, array: Any, start: Any) -> Any:
     """array.flat[start : start + LANES]."""
 
     def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), align=8)
+        return builder.load(_address(context, builder, signature, arguments), align=4)
 
-    return _LANES(array, types.intp), code
+    return _Lanes(array.dtype)(array, types.intp), code
+
+
+@intrinsic
+def element(_: Any, array: Any, position: Any) -> Any:
+    """array.flat[position], with no test for a negative position."""
+
+    def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        return builder.load(builder.gep(data, [arguments[1]]))
+
+    return array.dtype(array, types.intp), code
 
 
 @intrinsic
@@ -52,20 +61,33 @@ def store(_: Any, array: Any, start: Any, value: Any) -> Any:
     """array.flat[start : start + LANES] = value."""
 
     def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
+        builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
+
+    return types.void(array, types.intp, _Lanes(array.dtype)), code
+
+
+@intrinsic
+def accumulate(_: Any, array: Any, start: Any, value: Any) -> Any:
+    """array.flat[start : start + LANES] += value, for an array in double precision."""
+
+    def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address, wide = _address(context, builder, signature, arguments), _Lanes(types.float64).vector
+        added = arguments[2] if value.vector == wide else builder.fpext(arguments[2], wide)
+        builder.store(builder.fadd(builder.load(address, align=4), added), address, align=4)
 
     return types.void(array, types.intp, value), code
 
 
 @intrinsic
-def spread(_: Any, number: Any) -> Any:
-    """The number in every lane."""
+def spread(_: Any, like: Any, number: Any) -> Any:
+    """The number in every lane, in the precision of the array `like`."""
+    lanes = _Lanes(like.dtype)
 
     def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        first = builder.insert_element(_VECTOR(None), arguments[0], ir.IntType(32)(0))
+        first = builder.insert_element(lanes.vector(None), arguments[1], ir.IntType(32)(0))
         return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
 
-    return _LANES(types.float64), code
+    return lanes(like, like.dtype), code
 
 
 @intrinsic
@@ -76,7 +98,7 @@ def add_product(_: Any, total: Any, first: Any, second: Any) -> Any:
         product = builder.fmul(arguments[1], arguments[2], flags=["contract"])
         return builder.fadd(arguments[0], product, flags=["contract"])
 
-    return _LANES(total, first, second), code
+    return total(total, first, second), code
 
 
 @intrinsic
@@ -86,6 +108,6 @@ def times_i(_: Any, value: Any) -> Any:
     def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         order = ir.VectorType(ir.IntType(32), LANES)([lane ^ 1 for lane in range(LANES)])
         swapped = builder.shuffle_vector(arguments[0], arguments[0], order)
-        return builder.fmul(swapped, _VECTOR([-1.0, 1.0] * (LANES // 2)))
+        return builder.fmul(swapped, value.vector([-1.0, 1.0] * (LANES // 2)))
 
-    return _LANES(value), code
+    return value(value), code

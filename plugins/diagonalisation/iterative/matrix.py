@@ -1,5 +1,7 @@
 """A sparse matrix that acts on many vectors at once, and the polynomials of a Hermitian one."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,11 +15,12 @@ from .lanes import LANES
 
 _NO_OVERLAPS = np.empty((0, 0, 0, 0))
 _CACHE_LINE = 64  # bytes
+_ROUNDING = float(np.finfo(np.float32).eps) / 2
 
 
 def lanes_for(dtype: np.dtype) -> int:
     """The number of vectors that cost no more than one."""
-    return LANES * 8 // dtype.itemsize
+    return LANES // 2 if dtype.kind == "c" else LANES
 
 
 def _zeros(rows: int, columns: int, dtype: np.dtype) -> Array:
@@ -27,11 +30,16 @@ def _zeros(rows: int, columns: int, dtype: np.dtype) -> Array:
     return np.ndarray((rows, width), dtype, memory, -memory.ctypes.data % _CACHE_LINE)
 
 
-def padded(vectors: Array) -> Array:
+def padded(vectors: Array, dtype: np.dtype | None = None) -> Array:
     """A copy as the kernels need it."""
-    copy = _zeros(len(vectors), vectors.shape[1], vectors.dtype)
+    copy = _zeros(len(vectors), vectors.shape[1], dtype or vectors.dtype)
     copy[:, : vectors.shape[1]] = vectors
     return copy
+
+
+def _numbers(vectors: Array) -> Array:
+    """A view with the real and the imaginary parts as neighbouring columns."""
+    return vectors.view(vectors.real.dtype)
 
 
 @dataclass(frozen=True)
@@ -43,6 +51,19 @@ class Matrix:
     def __len__(self) -> int:
         return len(self.rows[0]) - 1
 
+    def within(self, error: float, size: float) -> Matrix:
+        """In single precision, which is twice as fast, if levels of this `size` may be off by `error`."""
+        return self._single if _ROUNDING * size < error else self
+
+    @cached_property
+    def _single(self) -> Matrix:
+        starts, columns, real, imaginary = self.rows
+        return Matrix((starts, columns, real.astype(np.float32), imaginary.astype(np.float32)))
+
+    def _own(self, vectors: Array) -> Array:
+        """A `padded` copy in the precision of the matrix."""
+        return padded(vectors, np.result_type(self.rows[2].dtype, "F" if np.iscomplexobj(vectors) else "f"))
+
     def times(self, vectors: Array, factor: float = 1.0, add_to: Array | None = None) -> Array:
         """factor · M vectors, for `padded` vectors."""
         out = _zeros(len(self), vectors.shape[1], vectors.dtype) if add_to is None else add_to
@@ -53,15 +74,15 @@ class Matrix:
 
     def filter(self, vectors: Array, low: float, high: float, degree: int) -> None:
         """Multiply the vectors by the Chebyshev polynomial that is small between two energies and grows below."""
-        width, dots = lanes_for(vectors.dtype), np.empty((degree, 2, LANES))
+        width, dots = lanes_for(vectors.dtype), np.zeros((degree, 2, LANES))
         for first in range(0, vectors.shape[1], width):
             part = vectors[:, first : first + width]
-            part[:] = self._recur(padded(part), low, high, dots, _NO_OVERLAPS)[:, : part.shape[1]]
+            part[:] = self._recur(self._own(part), low, high, dots, _NO_OVERLAPS)[:, : part.shape[1]]
 
     def moments(self, vectors: Array, low: float, high: float, steps: int) -> Array:
         """<v_kx|T_n|v_ky> for n ≤ 2 steps as [k, n, x, y], from v[row, k, x]. The interval must hold the spectrum."""
         rows, count, size = vectors.shape
-        start = padded(vectors.reshape(rows, -1))
+        start = self._own(vectors.reshape(rows, -1))
         if size == 1:
             products = self._dots(start, low, high, steps).T[:count, :, None, None]
         else:
@@ -72,8 +93,10 @@ class Matrix:
 
     def quadrature(self, vectors: Array, steps: int) -> tuple[Array, Array, Array]:
         """Gauss's rule for the spectrum that one set of lanes sees: nodes, weights that sum to 1, and residuals."""
-        x, y = padded(vectors / np.linalg.norm(vectors)), _zeros(len(vectors), vectors.shape[1], vectors.dtype)
-        alpha, beta = kernels.lanczos(self.rows, x.view(float), y.view(float), steps, 1e-9 * (self.width + 1))
+        x, found = _numbers(self._own(vectors / np.linalg.norm(vectors))), np.zeros((2, steps))
+        smallest = max(1e-9, 10 * np.finfo(x.dtype).eps) * (self.width + 1)
+        done = kernels.lanczos(self.rows, x, _zeros(*x.shape, x.dtype), smallest, np.zeros((steps, 3, LANES)), found)
+        alpha, beta = found[:, :done]
         # The driver stemr, the default of SciPy 1.15, can fail on repeated Ritz values.
         nodes, states = eigh_tridiagonal(alpha, beta[:-1], check_finite=False, lapack_driver="stev")
         return nodes, states[0] ** 2, beta[-1] * abs(states[-1])
@@ -85,22 +108,25 @@ class Matrix:
 
     def _dots(self, start: Array, low: float, high: float, steps: int) -> Array:
         """T_0·T_0, T_1·T_0, T_1·T_1, T_2·T_1 and so on, as [n, column]."""
-        numbers = start.view(float)
-        norms, dots = np.einsum("ri,ri->i", numbers, numbers), np.empty((steps, 2, numbers.shape[1]))
+        numbers = _numbers(start)
+        norms, dots = np.einsum("ri,ri->i", numbers, numbers, dtype=float), np.zeros((steps, 2, numbers.shape[1]))
         self._recur(start, low, high, dots, _NO_OVERLAPS)
         return np.vstack([norms, *dots]).reshape(2 * steps + 1, start.shape[1], -1).sum(axis=2)
 
     def _overlaps(self, start: Array, columns: int, low: float, high: float, steps: int) -> Array:
         """The same between all pairs of the first columns, as [n, x, y]."""
-        numbers, used = start.view(float), columns * start.itemsize // 8
-        found = np.zeros((steps + 1, 2, -(-used // 4) * 4, numbers.shape[1]))
+        numbers, used = _numbers(start), columns * LANES // lanes_for(start.dtype)
+        found = np.zeros((steps + 1, 2, used + used % 2, numbers.shape[1]))
         kernels.add_overlaps(numbers, numbers, found[0])
-        self._recur(start, low, high, np.empty((steps, 2, numbers.shape[1])), found[1:])
-        found = found.reshape(-1, *found.shape[2:]).view(start.dtype)[1:, :used, :columns]
+        self._recur(start, low, high, np.zeros((steps, 2, numbers.shape[1])), found[1:])
+        found = found.reshape(-1, *found.shape[2:]).view(np.result_type(start, float))[1:, :used, :columns]
         if np.iscomplexobj(found):
             found = found[:, ::2] - 1j * found[:, 1::2]
         return np.tril(found) + np.tril(found, -1).conj().swapaxes(1, 2)
 
     def _recur(self, start: Array, low: float, high: float, dots: Array, overlaps: Array) -> Array:
-        x, y = start.view(float), _zeros(len(start), start.shape[1], start.dtype).view(float)
-        return kernels.chebyshev(self.rows, x, y, (high + low) / 2, (high - low) / 2, dots, overlaps).view(start.dtype)
+        other = _zeros(len(start), start.shape[1], start.dtype)
+        kernels.chebyshev(
+            self.rows, _numbers(start), _numbers(other), (high + low) / 2, (high - low) / 2, dots, overlaps
+        )
+        return other if len(dots) % 2 else start

@@ -16,7 +16,8 @@ from scipy.special import expit
 
 from triqs_edf.toolkit import Array, Team
 
-from .ensemble import Ensemble, chebyshev_rule
+from .ensemble import Ensemble
+from .excitations import chebyshev_rule
 from .fock import DOWN, UP, Fermion, Operators, Sector
 from .matrix import Matrix, padded
 from .resolvents import Functions, Resolved, resolved
@@ -94,7 +95,8 @@ class TwoParticle:
                     continue
                 vectors = np.hstack([applied(a, self._moved(sector, b), part.vectors) for _, a, b, part in inner])
                 low, high = ensemble.bounds(target)
-                moments = ensemble.hamiltonian.block(target).moments(vectors[:, None], low, high, steps)[0]
+                block = ensemble.hamiltonian.block(target).within(errors[k] / self._beta, max(-low, high))
+                moments = block.moments(vectors[:, None], low, high, steps)[0]
                 nodes, rule = chebyshev_rule(len(moments))
                 gaps, parts = low + (high - low) * nodes - energies[k], {x: part for x, *_, part in inner}
                 self._expand(tables[change], weights[k] * rule, moments, gaps, parts)

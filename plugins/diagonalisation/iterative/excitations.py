@@ -1,0 +1,101 @@
+"""The spectra of operators that act on the thermal states, from Chebyshev series."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from triqs_edf.toolkit import Array
+
+from .ensemble import Ensemble, Multiplets
+from .fock import Sector
+from .matrix import lanes_for, padded
+from .operators import Tensors, spin_average
+
+_MOST_BYTES = 3e7  # of the vectors that wait for others to share the lanes with
+
+
+class _Excited(NamedTuple):
+    """What one set of operators makes of one multiplet."""
+
+    number: int  # of the set
+    vectors: Array  # [row, operator]
+    energy: float
+    probability: float
+
+
+def spectra(ensemble: Ensemble, sets: Sequence[Tensors]) -> list[tuple[Array, Array]]:
+    """For each set, this rank's part of Σ_i p_i <i|T_x† f(H − E_i) T_y|i> = Σ_j f(poles[j]) weights[j, x, y].
+
+    It is the mean over the spin components of T, and holds for any f that is analytic within πT of the real
+    axis. The poles are Chebyshev's nodes and no levels of H, and their weights can be negative.
+    """
+    hamiltonian, sources = ensemble.hamiltonian, defaultdict(list)
+    for number, tensors in enumerate(sets):
+        for part in ensemble.own:
+            if hamiltonian.space.size(target := _target(part.sector, tensors)):
+                sources[target, tensors.count].append((number, part))
+    found = [[(np.zeros(0), np.zeros((0, one.count, one.count), hamiltonian.dtype))] for one in sets]
+    for (target, _), parts in sources.items():
+        excited = (one for number, part in parts for one in _excited(ensemble, part, number, sets[number], target))
+        for batch in _batches(excited, lanes_for(hamiltonian.dtype)):
+            for one, poles, weights in zip(batch, *_series(ensemble, target, batch), strict=True):
+                found[one.number].append((poles, weights))
+    return [(np.concatenate([x for x, _ in pairs]), np.concatenate([x for _, x in pairs])) for pairs in found]
+
+
+def _target(source: Sector, tensors: Tensors) -> Sector:
+    electrons, spin = source.up + source.down + tensors.electrons, abs(source.twice_spin - tensors.rank)
+    return Sector((electrons + spin) // 2, (electrons - spin) // 2, source.label ^ tensors.label)
+
+
+def _excited(ensemble: Ensemble, part: Multiplets, number: int, tensors: Tensors, target: Sector) -> Iterator[_Excited]:
+    """The vectors of `spin_average`."""
+    spin, space, matrices = part.sector.twice_spin, ensemble.hamiltonian.space, {}
+    for q, weight in spin_average(spin, tensors.rank).items():
+        lowered = (spin - target.twice_spin + q) // 2
+        matrices[lowered] = weight, space.matrix(tensors.components[q], target, part.sector.raised(-lowered))
+    for span in ensemble.spans(part):
+        states, total = padded(part.states[:, span]), None
+        for lowered in range(max(matrices) + 1):
+            if lowered:
+                states = ensemble.lowered(part, states, lowered)
+            if lowered in matrices:
+                weight, matrix = matrices[lowered]
+                total = matrix.times(states, weight, add_to=total)
+        assert total is not None
+        vectors = total.reshape(-1, tensors.count, states.shape[1])
+        for k, (energy, probability) in enumerate(zip(part.energies[span], part.probabilities[span], strict=True)):
+            if probability:
+                yield _Excited(number, vectors[..., k], energy, probability)
+
+
+def _batches(excited: Iterator[_Excited], lanes: int) -> Iterator[list[_Excited]]:
+    """As many as fill the lanes, of about the same weight, since the heaviest sets the length of the series."""
+    for one in excited:
+        together = max(lanes // one.vectors.shape[1], 1)
+        most = together * max(int(_MOST_BYTES / (together * one.vectors.nbytes)), 1)
+        waiting = sorted([one, *islice(excited, most - 1)], key=lambda other: -other.probability)
+        yield from (waiting[first : first + together] for first in range(0, len(waiting), together))
+
+
+def _series(ensemble: Ensemble, target: Sector, batch: list[_Excited]) -> tuple[Array, Array]:
+    """The poles [multiplet, j] and the weights [multiplet, j, x, y]."""
+    energies, probabilities = np.array([(one.energy, one.probability) for one in batch]).T
+    errors, (low, high) = ensemble.error / probabilities, ensemble.bounds(target)
+    block = ensemble.hamiltonian.block(target).within(errors.min() / ensemble.beta, max(-low, high))
+    vectors = np.stack([one.vectors for one in batch], axis=1)
+    moments = block.moments(vectors, low, high, ensemble.steps(target, energies, errors).max())
+    nodes, rule = chebyshev_rule(moments.shape[1])
+    weights = rule @ moments.reshape(*moments.shape[:2], -1) * probabilities[:, None, None]
+    return low + (high - low) * nodes - energies[:, None], weights.reshape(moments.shape)
+
+
+@lru_cache(maxsize=128)
+def chebyshev_rule(count: int) -> tuple[Array, Array]:
+    """Nodes between 0 and 1, and the matrix that takes `count` moments to the weights that have those moments."""
+    angles, order = np.pi * (np.arange(count) + 0.5) / count, np.arange(count)
+    return (1 + np.cos(angles)) / 2, np.cos(np.outer(angles, order)) * np.where(order, 2, 1) / count
