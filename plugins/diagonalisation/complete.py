@@ -8,19 +8,21 @@ import numpy as np
 from triqs_edf.toolkit import Array, Team
 
 from .multiplets import Operator, multiplets
+from .precision import Precision
 from .spectrum import Spectrum
 
 
 class CompleteEngine:
     """See `model.Engine`. The root does the work, and sends its numbers to the other ranks."""
 
-    def __init__(self, beta: float, one_body: Array, tensor: Array, team: Team) -> None:
+    def __init__(self, beta: float, one_body: Array, tensor: Array, precision: Precision, team: Team) -> None:
         self._beta, self._size, self._team = beta, len(tensor), team
         self.report: dict[str, float] = {}
         if team.is_root:
             self._space = multiplets(len(one_body))
             self._interaction = self._singlet(tensor / 2)
-            self._spectrum = Spectrum(self._singlet(one_body) + self._interaction, self._space.degeneracy, beta)
+            hamiltonian, negligible = self._singlet(one_body) + self._interaction, max(1e-6 * precision.error, 1e-13)
+            self._spectrum = Spectrum(hamiltonian, self._space.degeneracy, beta, negligible)
 
     def average(self, coefficients: Sequence[Array]) -> Array:
         return self._team.on_root(lambda: self._spectrum.average([self._singlet(one) for one in coefficients]))
@@ -53,7 +55,8 @@ class CompleteEngine:
             "e": space.singlet_pair_tensor,
             "o": space.triplet_pair_tensor,
         }[channel]
-        chi = spectrum.grid.transform(spectrum.correlation([self._sum(one, tensor) for one in matrices]), nu)
+        signs = np.einsum("xij,xji->x", matrices, matrices) if channel in "cs" else None
+        chi = spectrum.grid.transform(spectrum.correlation([self._sum(one, tensor) for one in matrices], signs), nu)
         if channel == "c":
             mean = spectrum.average([self._singlet(one) for one in matrices])
             chi[nu == 0] -= self._beta * np.outer(mean, mean.conj()) / 2
@@ -64,5 +67,5 @@ class CompleteEngine:
 
     def _sum(self, coefficients: Array, term: Callable[..., Operator]) -> Operator:
         """Σ coefficients[i] term(*i)."""
-        terms = (coefficients[tuple(index)] * term(*index) for index in np.argwhere(coefficients).tolist())
-        return sum(terms, self._space.zero())
+        terms = [coefficients[tuple(index)] * term(*index) for index in np.argwhere(coefficients).tolist()]
+        return sum(terms[1:], terms[0]) if terms else self._space.zero()

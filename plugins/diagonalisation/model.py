@@ -59,16 +59,19 @@ class AndersonModel:
         in_full: bool | None = None,
     ) -> None:
         self._beta, self._tensor, self._size, team = beta, tensor, len(levels), team or Team.alone()
+        precision = precision or Precision()
         self.one_body = np.block([[levels, bath.couplings], [bath.couplings.conj().T, np.diag(bath.energies)]])
         self._sites, one_body, self._turned = team.on_root(lambda: _in_best_frame(self.one_body, tensor))
         self._frame = self._sites[: self._size, : self._size]
         self._labels = frames.parity_labels(one_body, self._turned)
         self._exchanges = frames.exchanges(one_body, self._turned, self._labels)
-        self._iterative = cache(partial(self._iterative_engine, one_body, precision or Precision(), team))
+        self._iterative = cache(partial(self._iterative_engine, one_body, precision, team))
         in_full = len(one_body) <= MOST_SITES_IN_FULL if in_full is None else in_full
-        self._engine: Engine = CompleteEngine(beta, one_body, self._turned, team) if in_full else self._iterative()
+        self._engine: Engine = (
+            CompleteEngine(beta, one_body, self._turned, precision, team) if in_full else self._iterative()
+        )
         self.report = self._engine.report
-        self.nearby = (precision or Precision()) if in_full else self._iterative().nearby  # for a slightly different H
+        self.nearby = precision if in_full else self._iterative().nearby  # for a slightly different H
 
     def _iterative_engine(self, one_body: Array, precision: Precision, team: Team) -> IterativeEngine:
         from .iterative import IterativeEngine  # which loads Numba

@@ -41,7 +41,7 @@ class ExactDiagonalisation(SolverPlugin):
     neglected_weight: Option[float | None] = Option(
         None,
         "the share of the partition function that 8 or more sites may leave out; by default the loop's tolerance, "
-        "and 1e-5, 1e-4, 1e-3 for 10, 11, 12 sites",
+        "ten times that for 9 sites, and 1e-5, 1e-4, 1e-3 for 10, 11, 12 sites",
         type=float,
         minimum=1e-13,
         maximum=0.01,
@@ -110,7 +110,8 @@ class ExactDiagonalisation(SolverPlugin):
 
     def _precision(self, problem: ImpurityProblem, bath: Bath, rough: float) -> Precision:
         """The problem's tolerance is a tenth of its loop's."""
-        usual = _NEGLECTED.get(len(problem.h_loc) + bath.energies.size, min(10 * problem.tolerance, _ROUGHEST))
+        sites = len(problem.h_loc) + bath.energies.size
+        usual = _NEGLECTED.get(sites, min((100 if sites == 9 else 10) * problem.tolerance, _ROUGHEST))
         error = min(problem.tolerance, _ROUGHEST)
         return Precision(error, self.neglected_weight or usual, rough, problem.state.get("thermal_depth"))
 

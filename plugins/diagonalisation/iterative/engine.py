@@ -26,9 +26,10 @@ class IterativeEngine:
         self, beta: float, one_body: Array, tensor: Array, labels: tuple[int, ...], precision: Precision, team: Team
     ) -> None:
         self._beta, self._one_body, self._size, self._labels, self._team = beta, one_body, len(tensor), labels, team
-        first = exchanges(one_body, tensor, labels).min(axis=0)[: self._size]
+        orders = exchanges(one_body, tensor, labels)
+        first = orders.min(axis=0)[: self._size]
         self._first_equal = first[first]  # of the orbitals, also where two are equal only through a third
-        self._ensemble = ensemble = Ensemble(Hamiltonian(one_body, tensor, labels), beta, precision, team)
+        self._ensemble = ensemble = Ensemble(Hamiltonian(one_body, tensor, labels, list(orders)), beta, precision, team)
         self.nearby = ensemble.nearby
         self.report = {
             "thermal_multiplets": ensemble.count,
@@ -97,7 +98,9 @@ class IterativeEngine:
         """Each set of orbitals that G can join, with this rank's poles and weights."""
         labels, distinct = self._labels, np.unique(self._first_equal).tolist()
         groups = [[a for a in distinct if labels[a] == label] for label in sorted({labels[a] for a in distinct})]
-        found = spectra(self._ensemble, [fermions(labels, one, creates) for one in groups for creates in (True, False)])
+        found = spectra(
+            self._ensemble, [fermions(labels, tuple(one), creates) for one in groups for creates in (True, False)]
+        )
         return [
             (orbitals, np.append(above, -below), np.concatenate([added, removed.swapaxes(1, 2)]))
             for orbitals, (above, added), (below, removed) in zip(groups, found[::2], found[1::2], strict=True)

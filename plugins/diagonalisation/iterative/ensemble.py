@@ -18,6 +18,7 @@ from .states import Goal, block_size, lowest_states
 from .survey import Survey, thermal_weight
 
 _DEPTHS = np.arange(4, 60, 0.25)
+_LIGHT = 3e-4
 _FEWEST_STEPS = 4  # they give Σ its first six moments
 
 
@@ -49,15 +50,19 @@ class Ensemble:
 
         self._require_memory(goal_at(max(self.depth, _depth(lost, precision.neglected, None))))
         goal = goal_at(self.depth)
-        own = share_of(team, {s: (self._space.size(s) + 500) * size for s, size in self._block_sizes(goal).items()})
-        found = {sector: lowest_states(hamiltonian, survey, sector, goal) for sector in own}
+        sizes, found = self._block_sizes(goal), {}
+        equal = hamiltonian.equal(sizes)
+        for first in share_of(team, {s: (self._space.size(s) + 500) * sizes[s] * len(equal[s]) for s in equal}):
+            energies, states = lowest_states(hamiltonian, survey, first, goal)
+            for sector, order in equal[first].items():
+                found[sector] = energies, self._space.exchanged_states(order, first, states)
 
-        levels = sorted(item for part in team.collect({s: found[s][0] for s in own}) for item in part.items())
+        levels = sorted(item for part in team.collect({s: found[s][0] for s in found}) for item in part.items())
         ground = min(energies.min(initial=np.inf) for _, energies in levels)
         weights = {s: (s.twice_spin + 1) * thermal_weight(beta * (e - ground), self.depth) for s, e in levels}
         total = sum(part.sum() for part in weights.values())
         self.count = sum(len(energies) for _, energies in levels)
-        self.own = [Multiplets(s, *found[s], weights[s] / total) for s in own if len(weights[s])]
+        self.own = [Multiplets(s, *found[s], weights[s] / total) for s in found if len(weights[s])]
         self.error = error / np.sqrt(self.count)  # for each multiplet, since theirs have no common sign
 
     def average(self, singlets: Operators) -> Array:
@@ -113,6 +118,10 @@ class Ensemble:
     def bounds(self, sector: Sector) -> tuple[float, float]:
         """An interval around all levels of any sector."""
         return self._survey.bounds(Sector(max(sector[:2]), min(sector[:2]), sector.label))
+
+    def is_light(self, probabilities: Array, errors: Array) -> Array:
+        """Whether single precision serves. Its noise depends on the ranks, so it must be far below any tolerance."""
+        return (probabilities < _LIGHT) & (errors > max(self.beta * self.hamiltonian.rounding, 1e-6))
 
     def steps(self, target: Sector, energies: Array, errors: Array) -> Array:
         """Each step gives two moments, and the series falls off by the ellipse through the pole at E + iπT."""

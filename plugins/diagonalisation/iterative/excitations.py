@@ -25,6 +25,8 @@ class _Excited(NamedTuple):
     vectors: Array  # [row, operator]
     energy: float
     probability: float
+    steps: int  # of its series
+    single: bool  # whether single precision is enough
 
 
 def spectra(ensemble: Ensemble, sets: Sequence[Tensors]) -> list[tuple[Array, Array]]:
@@ -41,9 +43,14 @@ def spectra(ensemble: Ensemble, sets: Sequence[Tensors]) -> list[tuple[Array, Ar
     found = [[(np.zeros(0), np.zeros((0, one.count, one.count), hamiltonian.dtype))] for one in sets]
     for (target, _), parts in sources.items():
         excited = (one for number, part in parts for one in _excited(ensemble, part, number, sets[number], target))
+        low, high = ensemble.bounds(target)
         for batch in _batches(excited, lanes_for(hamiltonian.dtype)):
-            for one, poles, weights in zip(batch, *_series(ensemble, target, batch), strict=True):
-                found[one.number].append((poles, weights))
+            block = hamiltonian.block(target).single if batch[0].single else hamiltonian.block(target)
+            moments = block.moments(np.stack([one.vectors for one in batch]).swapaxes(0, 1), low, high, batch[0].steps)
+            for one, own in zip(batch, moments, strict=True):
+                nodes, rule = chebyshev_rule(2 * one.steps + 1)  # not those of the batch, which depend on the ranks
+                weights = one.probability * rule @ own[: len(nodes)].reshape(len(nodes), -1)
+                found[one.number].append((low - one.energy + (high - low) * nodes, weights.reshape(-1, *own.shape[1:])))
     return [(np.concatenate([x for x, _ in pairs]), np.concatenate([x for _, x in pairs])) for pairs in found]
 
 
@@ -55,9 +62,13 @@ def _target(source: Sector, tensors: Tensors) -> Sector:
 def _excited(ensemble: Ensemble, part: Multiplets, number: int, tensors: Tensors, target: Sector) -> Iterator[_Excited]:
     """The vectors of `spin_average`."""
     spin, space, matrices = part.sector.twice_spin, ensemble.hamiltonian.space, {}
+    build = space.shared_matrix if tensors.rank == 1 else space.matrix  # c and c† serve every iteration
     for q, weight in spin_average(spin, tensors.rank).items():
         lowered = (spin - target.twice_spin + q) // 2
-        matrices[lowered] = weight, space.matrix(tensors.components[q], target, part.sector.raised(-lowered))
+        matrices[lowered] = weight, build(tensors.components[q], target, part.sector.raised(-lowered))
+    errors = ensemble.error / np.maximum(part.probabilities, 1e-300)
+    steps, light = ensemble.steps(target, part.energies, errors), ensemble.is_light(part.probabilities, errors)
+    plan = part.energies, part.probabilities, steps, light
     for span in ensemble.spans(part):
         states, total = padded(part.states[:, span]), None
         for lowered in range(max(matrices) + 1):
@@ -67,31 +78,20 @@ def _excited(ensemble: Ensemble, part: Multiplets, number: int, tensors: Tensors
                 weight, matrix = matrices[lowered]
                 total = matrix.times(states, weight, add_to=total)
         assert total is not None
-        vectors = total.reshape(-1, tensors.count, states.shape[1])
-        for k, (energy, probability) in enumerate(zip(part.energies[span], part.probabilities[span], strict=True)):
-            if probability:
-                yield _Excited(number, vectors[..., k], energy, probability)
+        vectors = np.moveaxis(total.reshape(-1, tensors.count, states.shape[1]), 2, 0)
+        for own, *rest in zip(vectors, *(column[span].tolist() for column in plan), strict=False):
+            yield _Excited(number, own, *rest)
 
 
 def _batches(excited: Iterator[_Excited], lanes: int) -> Iterator[list[_Excited]]:
-    """As many as fill the lanes, of about the same weight, since the heaviest sets the length of the series."""
+    """As many as fill the lanes, with the same precision and about the same steps. The first has the most."""
     for one in excited:
         together = max(lanes // one.vectors.shape[1], 1)
         most = together * max(int(_MOST_BYTES / (together * one.vectors.nbytes)), 1)
-        waiting = sorted([one, *islice(excited, most - 1)], key=lambda other: -other.probability)
-        yield from (waiting[first : first + together] for first in range(0, len(waiting), together))
-
-
-def _series(ensemble: Ensemble, target: Sector, batch: list[_Excited]) -> tuple[Array, Array]:
-    """The poles [multiplet, j] and the weights [multiplet, j, x, y]."""
-    energies, probabilities = np.array([(one.energy, one.probability) for one in batch]).T
-    errors, (low, high) = ensemble.error / probabilities, ensemble.bounds(target)
-    block = ensemble.hamiltonian.block(target).within(errors.min() / ensemble.beta, max(-low, high))
-    vectors = np.stack([one.vectors for one in batch], axis=1)
-    moments = block.moments(vectors, low, high, ensemble.steps(target, energies, errors).max())
-    nodes, rule = chebyshev_rule(moments.shape[1])
-    weights = rule @ moments.reshape(*moments.shape[:2], -1) * probabilities[:, None, None]
-    return low + (high - low) * nodes - energies[:, None], weights.reshape(moments.shape)
+        waiting = sorted([one, *islice(excited, most - 1)], key=lambda other: -other.steps)
+        for single in (False, True):
+            alike = [other for other in waiting if other.single == single]
+            yield from (alike[first : first + together] for first in range(0, len(alike), together))
 
 
 @lru_cache(maxsize=128)

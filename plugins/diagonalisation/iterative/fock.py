@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ import numpy as np
 from triqs_edf.toolkit import Array
 
 from . import kernels
-from .matrix import Matrix
+from .matrix import Matrix, padded
 
 UP, DOWN = 0, 1
 
@@ -104,8 +105,12 @@ class FockSpace:
 
         self.kept = None if self.sites < 10 else 8  # how many of a kind of matrix may stay in memory
         self.size = lru_cache(None)(self._size)
+        self._exchange = lru_cache(None)(self._new_exchange)
         self._layout = lru_cache(self.kept)(self._new_layout)
         self._spin_flip = lru_cache(self.kept and 2 * self.kept)(self.matrix)
+        # What every iteration of a loop asks for again. A large space has no room for it.
+        self.shared_matrix = lru_cache(0 if self.kept else 4096)(self.matrix)
+        self.shared_random_states = lru_cache(0 if self.kept else 512)(self.random_states)
 
     def sectors(self) -> list[Sector]:
         """Those that hold states of highest weight."""
@@ -140,6 +145,36 @@ class FockSpace:
         for excess in range(min(sector.down, self.sites - sector.up), 0, -1):
             raised = self._spin_flip(self._raise, above, sector).times(vectors)
             self.lowering(above).times(raised, -1 / (excess * (sector.twice_spin + excess + 1)), add_to=vectors)
+
+    def random_states(self, sector: Sector, count: int, seed: int, dtype: np.dtype) -> Array:
+        """`padded` vectors of highest weight, which depend on nothing but the arguments."""
+        shape = self.size(sector), count * dtype.itemsize // 8
+        vectors = padded((np.random.default_rng([seed, *sector]).random(shape) - 0.5).view(dtype))
+        self.keep_highest_weight(sector, vectors)
+        return vectors
+
+    def exchanged(self, order: tuple[int, ...], sector: Sector) -> Sector:
+        """Where the sector goes when each site i becomes site order[i]."""
+        pairs = (
+            zip(self._of_kind(sector.up, kind), self._of_kind(sector.down, kind ^ sector.label), strict=False)
+            for kind in self._kinds
+        )
+        up, down = self._label[self._exchange(order)[0][list(next(chain.from_iterable(pairs)))]]  # of any one state
+        return sector._replace(label=int(up ^ down))
+
+    def exchanged_states(self, order: tuple[int, ...], sector: Sector, vectors: Array) -> Array:
+        """The same for its vectors."""
+        strings, signs = self._exchange(order)
+        down, up = np.divmod(self.states(sector), 2**self.sites)
+        rows, moved = self._layout(self.exchanged(order, sector))[1][strings[up]], np.empty_like(vectors)
+        moved[rows + self._rank[strings[down]]] = (signs[up] * signs[down])[:, None] * vectors
+        return moved
+
+    def _new_exchange(self, order: tuple[int, ...]) -> tuple[Array, Array]:
+        """The new string for each old one, and the sign of sorting it."""
+        bits, new = np.arange(2**self.sites)[:, None] >> np.arange(self.sites) & 1, np.array(order)
+        crossings = ((bits @ np.triu(new[:, None] > new)) * bits).sum(axis=1)
+        return bits @ (1 << new), 1 - 2 * (crossings % 2)
 
     def _of_kind(self, electrons: int, label: int) -> Array:
         return self._strings.get((electrons, label), np.zeros(0, np.int64))

@@ -1,24 +1,30 @@
 """H in each sector, and the division of the sectors among the ranks."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
 from triqs_edf.toolkit import Array, Team
 
 from .fock import Operators, Sector, fock_space
-from .matrix import Matrix, padded
+from .matrix import Matrix, lanes_for, padded
 from .operators import singlet_terms
 
 
 class Hamiltonian:
-    """Σ h_ij c†_is c_js + ½ Σ U_abcd c†_as c†_bs′ c_ds′ c_cs, which conserves the parities in `labels`."""
+    """Σ h_ij c†_is c_js + ½ Σ U_abcd c†_as c†_bs′ c_ds′ c_cs, which conserves the parities in `labels`.
 
-    def __init__(self, one_body: Array, tensor: Array, labels: tuple[int, ...]) -> None:
+    `exchanges` are orders of the sites that leave it as it is.
+    """
+
+    def __init__(
+        self, one_body: Array, tensor: Array, labels: tuple[int, ...], exchanges: Sequence[Array] = ()
+    ) -> None:
+        self._exchanges = [tuple(range(len(labels))), *(tuple(order.tolist()) for order in exchanges)]
         self.space = fock_space(labels)
         self._operator = Operators(len(labels), [singlet_terms(one_body) + singlet_terms(tensor / 2)])
         self.dtype = np.dtype(complex if self._operator.is_complex else float)
-        self.size = float(abs(self._operator.terms[1]).sum())  # no level lies further from zero
+        self.rounding = 1e-8 * float(abs(self._operator.terms[1]).sum())  # of its levels in single precision
         self._blocks: dict[Sector, Matrix] = {}
 
     def block(self, sector: Sector) -> Matrix:
@@ -28,12 +34,22 @@ class Hamiltonian:
             self._blocks[sector] = self.space.matrix(self._operator, sector, sector)
         return self._blocks[sector]
 
+    def equal(self, sectors: Iterable[Sector]) -> dict[Sector, dict[Sector, tuple[int, ...]]]:
+        """For one of each set of sectors with the same levels: all of the set, and the exchange that leads to each."""
+        sets: dict[Sector, dict[Sector, tuple[int, ...]]] = {}
+        seen: set[Sector] = set()
+        for sector in sorted(sectors):
+            if sector not in seen:
+                images = {self.space.exchanged(order, sector): order for order in reversed(self._exchanges)}
+                sets[sector] = {image: order for image, order in images.items() if image not in seen}
+                seen.update(images)
+        return sets
+
     def random_states(self, sector: Sector, count: int, seed: int) -> Array:
-        """`padded` vectors of highest weight, which depend on nothing but the arguments."""
-        shape = self.space.size(sector), count * self.dtype.itemsize // 8
-        vectors = padded((np.random.default_rng([seed, *sector]).random(shape) - 0.5).view(self.dtype))
-        self.space.keep_highest_weight(sector, vectors)
-        return vectors
+        """Those of the space, which the caller may change."""
+        if count == lanes_for(self.dtype):
+            return padded(self.space.shared_random_states(sector, count, seed, self.dtype))
+        return self.space.random_states(sector, count, seed, self.dtype)
 
 
 def share_of(team: Team, costs: Mapping[Sector, float]) -> list[Sector]:

@@ -19,6 +19,8 @@ from .lanes import LANES, accumulate, add_product, element, load, spread, store,
 
 Rows = tuple[Array, Array, Array, Array]
 
+# Numba would count references in every row, for more than half of a sparse product's time. So no kernel makes an array.
+_UNCOUNTED: dict[str, Any] = {"_nrt": False}
 _PIECE = 128  # rows that stay in the cache, and whose sum single precision can hold
 
 
@@ -39,8 +41,7 @@ class _SpareCache(FunctionCache):
 
 
 def _compiled(function: Callable[..., Any]) -> Any:
-    """Without Numba's reference counts, which take more than half of a sparse product. So it can make no array."""
-    compiled: Any = numba.njit(function, _nrt=False)
+    compiled: Any = numba.njit(function, **_UNCOUNTED)
     with suppress(RuntimeError):  # no folder can be written to
         compiled._cache = _SpareCache(function)  # as cache=True does
     return compiled
@@ -96,7 +97,7 @@ def spread_of_discs(matrix: Rows) -> float:
     return high - low
 
 
-@numba.njit(forceinline=True, _nrt=False)
+@numba.njit(forceinline=True, **_UNCOUNTED)
 def _row_product(matrix: Rows, row: int, x: Array, width: int, lane: int) -> Any:
     starts, columns, real, imaginary = matrix
     total = spread(x, 0.0)
@@ -146,17 +147,16 @@ def add_overlaps(x: Array, y: Array, out: Array) -> None:
     """Add yᵀ x to out[0] and yᵀ y to out[1], at least in their lower triangles. Two rows fit the registers."""
     width, rows = x.shape[1], out.shape[1]
     for first in range(0, len(y), _PIECE):
-        for a in range(0, rows, 2):
-            for lane in range(0, a + 1, LANES):
-                x0 = x1 = y0 = y1 = spread(x, 0.0)
-                for row in range(first * width, min(first + _PIECE, len(y)) * width, width):
-                    u, v = load(x, row + lane), load(y, row + lane)
-                    s0, s1 = spread(x, element(y, row + a)), spread(x, element(y, row + a + 1))
-                    x0, y0 = add_product(x0, s0, u), add_product(y0, s0, v)
-                    x1, y1 = add_product(x1, s1, u), add_product(y1, s1, v)
-                for k, (with_x, with_y) in enumerate(((x0, y0), (x1, y1))):
-                    accumulate(out, (a + k) * width + lane, with_x)
-                    accumulate(out, (rows + a + k) * width + lane, with_y)
+        for which, other in enumerate((x, y)):
+            for a in range(0, rows, 2):
+                for lane in range(0, a + 1, LANES):
+                    upper = lower = spread(x, 0.0)
+                    for row in range(first * width, min(first + _PIECE, len(y)) * width, width):
+                        vector = load(other, row + lane)
+                        upper = add_product(upper, spread(x, element(y, row + a)), vector)
+                        lower = add_product(lower, spread(x, element(y, row + a + 1)), vector)
+                    accumulate(out, (which * rows + a) * width + lane, upper)
+                    accumulate(out, (which * rows + a + 1) * width + lane, lower)
 
 
 @_compiled

@@ -15,7 +15,6 @@ from .lanes import LANES
 
 _NO_OVERLAPS = np.empty((0, 0, 0, 0))
 _CACHE_LINE = 64  # bytes
-_ROUNDING = float(np.finfo(np.float32).eps) / 2
 
 
 def lanes_for(dtype: np.dtype) -> int:
@@ -51,12 +50,9 @@ class Matrix:
     def __len__(self) -> int:
         return len(self.rows[0]) - 1
 
-    def within(self, error: float, size: float) -> Matrix:
-        """In single precision, which is twice as fast, if levels of this `size` may be off by `error`."""
-        return self._single if _ROUNDING * size < error else self
-
     @cached_property
-    def _single(self) -> Matrix:
+    def single(self) -> Matrix:
+        """In single precision, in which its polynomials take half the time."""
         starts, columns, real, imaginary = self.rows
         return Matrix((starts, columns, real.astype(np.float32), imaginary.astype(np.float32)))
 
@@ -95,7 +91,9 @@ class Matrix:
         """Gauss's rule for the spectrum that one set of lanes sees: nodes, weights that sum to 1, and residuals."""
         x, found = _numbers(self._own(vectors / np.linalg.norm(vectors))), np.zeros((2, steps))
         smallest = max(1e-9, 10 * np.finfo(x.dtype).eps) * (self.width + 1)
-        done = kernels.lanczos(self.rows, x, _zeros(*x.shape, x.dtype), smallest, np.zeros((steps, 3, LANES)), found)
+        done = kernels.lanczos(
+            self.rows, x, _zeros(len(x), LANES, x.dtype), smallest, np.zeros((steps, 3, LANES)), found
+        )
         alpha, beta = found[:, :done]
         # The driver stemr, the default of SciPy 1.15, can fail on repeated Ritz values.
         nodes, states = eigh_tridiagonal(alpha, beta[:-1], check_finite=False, lapack_driver="stev")

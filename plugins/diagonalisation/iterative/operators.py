@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from itertools import product
 from math import comb, sqrt
 
@@ -40,7 +40,8 @@ class Tensors:
         return self.components[self.rank].count
 
 
-def fermions(labels: Sequence[int], sites: Sequence[int], creates: bool) -> Tensors:
+@lru_cache(maxsize=32)
+def fermions(labels: tuple[int, ...], sites: tuple[int, ...], creates: bool) -> Tensors:
     """c† or c of sites that have the same label."""
     components = {q: Operators(len(labels), [[_spinor(creates, site, q)] for site in sites]) for q in (1, -1)}
     return Tensors(1, 1 if creates else -1, labels[sites[0]], components)

@@ -42,9 +42,10 @@ class Survey:
     def __init__(self, hamiltonian: Hamiltonian, beta: float, team: Team, wanted: Sequence[Sector]) -> None:
         self._beta, self._space = beta, hamiltonian.space
         self._later = cache(lambda sector: _outline(hamiltonian, sector, beta))
-        own = share_of(team, {sector: self._space.size(sector) + 500 for sector in wanted or self._space.sectors()})
+        equal = hamiltonian.equal(wanted or self._space.sectors())
+        own = share_of(team, {sector: self._space.size(sector) + 500 for sector in equal})
         parts = team.collect({sector: _outline(hamiltonian, sector, beta) for sector in own})
-        self.outlines = dict(sorted(item for part in parts for item in part.items()))
+        self.outlines = dict(sorted((other, part[s]) for part in parts for s in part for other in equal[s]))
         self.ground = min(outline.energies[0] for outline in self.outlines.values())
 
     def bounds(self, sector: Sector) -> tuple[float, float]:
@@ -72,7 +73,9 @@ def _outline(hamiltonian: Hamiltonian, sector: Sector, beta: float) -> Outline:
     block, start = hamiltonian.block(sector), hamiltonian.random_states(sector, lanes_for(hamiltonian.dtype), seed=0)
     # Near the edge the nodes lie π √(E · width) / steps apart, which must be a few T.
     steps = 16 + int(1.5 * np.sqrt(beta * block.width))
-    energies, weights, residuals = block.within(1e-3 / beta, hamiltonian.size).quadrature(start, steps)
+    energies, weights, residuals = (block.single if beta * hamiltonian.rounding < 1e-3 else block).quadrature(
+        start, steps
+    )
     top = energies[-1] + residuals[-1] + 0.005 * (energies[-1] - energies[0])
     counts = weights * hamiltonian.space.multiplets(sector)
     true = counts > 1e-6  # rounding brings in levels of a higher spin

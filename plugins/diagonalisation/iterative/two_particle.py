@@ -95,7 +95,8 @@ class TwoParticle:
                     continue
                 vectors = np.hstack([applied(a, self._moved(sector, b), part.vectors) for _, a, b, part in inner])
                 low, high = ensemble.bounds(target)
-                block = ensemble.hamiltonian.block(target).within(errors[k] / self._beta, max(-low, high))
+                block = ensemble.hamiltonian.block(target)
+                block = block.single if ensemble.is_light(weights, errors)[k] else block
                 moments = block.moments(vectors[:, None], low, high, steps)[0]
                 nodes, rule = chebyshev_rule(len(moments))
                 gaps, parts = low + (high - low) * nodes - energies[k], {x: part for x, *_, part in inner}
