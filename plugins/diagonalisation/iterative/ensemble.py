@@ -3,6 +3,8 @@
 import socket
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -65,6 +67,13 @@ class Ensemble:
         self.own = [Multiplets(s, *found[s], weights[s] / total) for s in found if len(weights[s])]
         self.error = error / np.sqrt(self.count)  # for each multiplet, since theirs have no common sign
 
+    @cached_property
+    def within_reach(self) -> tuple[list[Multiplets], Team]:
+        """The multiplets that this rank can excite, and the ranks that have the same. A small space has them all."""
+        if self._space.kept:
+            return self.own, Team.alone()
+        return sorted(chain(*self._team.collect(self.own)), key=lambda part: part.sector), self._team
+
     def average(self, singlets: Operators) -> Array:
         """<A_x> of operators that conserve all that H does."""
         total = np.zeros(singlets.count, complex)
@@ -118,6 +127,10 @@ class Ensemble:
     def bounds(self, sector: Sector) -> tuple[float, float]:
         """An interval around all levels of any sector."""
         return self._survey.bounds(Sector(max(sector[:2]), min(sector[:2]), sector.label))
+
+    def errors(self, part: Multiplets) -> Array:
+        """The relative error that each may have."""
+        return self.error / np.maximum(part.probabilities, 1e-300)
 
     def is_light(self, probabilities: Array, errors: Array) -> Array:
         """Whether single precision serves. Its noise depends on the ranks, so it must be far below any tolerance."""

@@ -12,6 +12,7 @@ from triqs_edf.toolkit import Array
 
 from .ensemble import Ensemble, Multiplets
 from .fock import Sector
+from .hamiltonian import share_of
 from .matrix import lanes_for, padded
 from .operators import Tensors, spin_average
 
@@ -36,12 +37,14 @@ def spectra(ensemble: Ensemble, sets: Sequence[Tensors]) -> list[tuple[Array, Ar
     axis. The poles are Chebyshev's nodes and no levels of H, and their weights can be negative.
     """
     hamiltonian, sources = ensemble.hamiltonian, defaultdict(list)
+    reached, team = ensemble.within_reach
     for number, tensors in enumerate(sets):
-        for part in ensemble.own:
+        for part in reached:
             if hamiltonian.space.size(target := _target(part.sector, tensors)):
-                sources[target, tensors.count].append((number, part))
+                sources[target].append((number, part))
     found = [[(np.zeros(0), np.zeros((0, one.count, one.count), hamiltonian.dtype))] for one in sets]
-    for (target, _), parts in sources.items():
+    for target in share_of(team, {target: _cost(ensemble, target, parts) for target, parts in sources.items()}):
+        parts = sources[target]
         excited = (one for number, part in parts for one in _excited(ensemble, part, number, sets[number], target))
         low, high = ensemble.bounds(target)
         for batch in _batches(excited, lanes_for(hamiltonian.dtype)):
@@ -59,6 +62,11 @@ def _target(source: Sector, tensors: Tensors) -> Sector:
     return Sector((electrons + spin) // 2, (electrons - spin) // 2, source.label ^ tensors.label)
 
 
+def _cost(ensemble: Ensemble, target: Sector, parts: list[tuple[int, Multiplets]]) -> float:
+    steps = sum(ensemble.steps(target, part.energies, ensemble.errors(part)).sum() + 100 for _, part in parts)
+    return (ensemble.hamiltonian.space.size(target) + 300) * float(steps)
+
+
 def _excited(ensemble: Ensemble, part: Multiplets, number: int, tensors: Tensors, target: Sector) -> Iterator[_Excited]:
     """The vectors of `spin_average`."""
     spin, space, matrices = part.sector.twice_spin, ensemble.hamiltonian.space, {}
@@ -66,7 +74,7 @@ def _excited(ensemble: Ensemble, part: Multiplets, number: int, tensors: Tensors
     for q, weight in spin_average(spin, tensors.rank).items():
         lowered = (spin - target.twice_spin + q) // 2
         matrices[lowered] = weight, build(tensors.components[q], target, part.sector.raised(-lowered))
-    errors = ensemble.error / np.maximum(part.probabilities, 1e-300)
+    errors = ensemble.errors(part)
     steps, light = ensemble.steps(target, part.energies, errors), ensemble.is_light(part.probabilities, errors)
     plan = part.energies, part.probabilities, steps, light
     for span in ensemble.spans(part):
@@ -84,13 +92,14 @@ def _excited(ensemble: Ensemble, part: Multiplets, number: int, tensors: Tensors
 
 
 def _batches(excited: Iterator[_Excited], lanes: int) -> Iterator[list[_Excited]]:
-    """As many as fill the lanes, with the same precision and about the same steps. The first has the most."""
+    """As many as fill the lanes, alike in shape and precision, with about the same steps. The first has the most."""
     for one in excited:
         together = max(lanes // one.vectors.shape[1], 1)
         most = together * max(int(_MOST_BYTES / (together * one.vectors.nbytes)), 1)
         waiting = sorted([one, *islice(excited, most - 1)], key=lambda other: -other.steps)
-        for single in (False, True):
-            alike = [other for other in waiting if other.single == single]
+        for single, width in {(other.single, other.vectors.shape[1]) for other in waiting}:
+            alike = [other for other in waiting if (other.single, other.vectors.shape[1]) == (single, width)]
+            together = max(lanes // width, 1)
             yield from (alike[first : first + together] for first in range(0, len(alike), together))
 
 
