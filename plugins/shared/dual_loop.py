@@ -94,13 +94,13 @@ def solve_dual(problem: LatticeProblem, diagram: Diagram, anneal: bool = False) 
         mixer = _Mixer(problem, weights, course)
         mixer.recall(kept["mixer"])
 
-    bare = None
+    bare, bare_at = None, None
     for iteration in range(done + 1, done + problem.max_iterations + 1):
         now = course.damped(problem)
         if now.follow_density is not None:  # at a fixed μ, a cold ladder can draw the band to half filling
             mu = now.follow_density(_dressed(sigma, grid.on_k(now.impurity.g)), mu)
-        if bare is None or now.follow_density is not None or course.begun:
-            bare = bare_dual_green(replace(now, mu=mu))
+        if bare is None or bare_at != (mu, course.damping):
+            bare, bare_at = bare_dual_green(replace(now, mu=mu)), (mu, course.damping)
         spin, charge, self_energy = diagram(_dressed(bare, -sigma))
         alpha_s, alpha_c = largest_alphas(grid, spin, charge)
         alpha = max(alpha_s, alpha_c)

@@ -141,15 +141,29 @@ def test_the_nickelate_example_finds_the_d_wave(tmp_path, monkeypatch):
     assert (tmp_path / "nickelate_gap.png").exists()
 
 
-def test_all_ranks_get_the_same_modes(result, mpirun, tmp_path):
-    script = (
-        "import triqs_edf as edf\n"
-        "model = edf.Model(edf.lattices.square(tp=-0.2), edf.interactions.hubbard(4.0), density=0.9)\n"
-        f"result = edf.run(model, **{STATE}, pairing={{'count': 1}}, archive='run.h5')\n"
-        f"assert abs(result.pairing[0].eigenvalue - {result.pairing[0].eigenvalue}) < 1e-5\n"
-        "assert result.identity == edf.load('run.h5').identity\n"
-    )
-    done = mpirun(2, write(tmp_path, script, "run.py"), cwd=tmp_path)
+ON_EVERY_RANK = """
+import numpy as np
+import triqs_edf as edf
+from mpi4py import MPI
+from triqs_edf.responses.pairing import davidson, request
+
+steps, step = [], davidson.Search.step
+davidson.Search.step = lambda search, floor: steps.append(step(search, floor))
+model = edf.Model(edf.lattices.square(tp=-0.2), edf.interactions.hubbard(4.0), density=0.9)
+for free, options in ((1e10, {"count": 4}), (1e10, {"symmetry": "Eu", "count": 1}), (0, {"count": 4})):
+    request.free_on_this_node, steps[:] = lambda: free, []
+    result = edf.run(model, beta=4, n_k=8, pairing=options, archive=f"{free}{len(options)}.h5", progress=False)
+    assert bool(steps) == bool(free or MPI.COMM_WORLD.rank == 0) or "symmetry" in options
+    assert result.identity == edf.load(f"{free}{len(options)}.h5").identity
+    for mode, alone in zip(result.pairing, edf.analysis.pairing(result, **options), strict=True):
+        assert (mode.channel, mode.symmetry) == (alone.channel, alone.symmetry)
+        assert np.allclose([mode.eigenvalue, mode.dual_eigenvalue], [alone.eigenvalue, alone.dual_eigenvalue], 1e-6)
+        assert np.allclose(mode.gap([0]), alone.gap([0]), atol=1e-4)
+"""
+
+
+def test_the_ranks_that_have_room_share_the_sectors_and_all_get_the_serial_modes(mpirun, tmp_path):
+    done = mpirun(3, write(tmp_path, ON_EVERY_RANK, "run.py"), cwd=tmp_path)
     assert done.returncode == 0, done.stderr
 
 

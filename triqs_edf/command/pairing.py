@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 
+from ..base.parallel import Team
 from ..errors import ConvergenceWarning
 from ..responses.pairing.request import PairingRequest, check_model, checked_request, with_pairing
 from ..results.pairing import summary_lines
@@ -11,11 +12,12 @@ from .show import single_result
 
 def execute(arguments: Namespace) -> int:
     given = {key: value for key, value in vars(arguments).items() if key in PairingRequest.declared()}
-    request = checked_request({key: value for key, value in given.items() if value is not None})
+    request, team = checked_request({key: value for key, value in given.items() if value is not None}), Team()
     assert request is not None
-    before, group = single_result(arguments.file, arguments.group, "pairing")
-    check_model(request, before.model)
-    result = with_pairing(before, request)
+    with team.failing_together():
+        before, group = single_result(arguments.file, arguments.group, "pairing")
+        check_model(request, before.model)
+        result = with_pairing(before, request, team)
     new = result.warnings[len(before.warnings) :]
     for warning in new:
         tell(f"{type(warning).__name__}: {warning}")

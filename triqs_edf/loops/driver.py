@@ -157,7 +157,9 @@ def _with_response(name: str, result: Result, job: Job, team: Team, archive: Arc
         team.on_root(archive.claim)
     began, request = time.monotonic(), job.settings.options[name]
     if name == "pairing":
-        result = _with_pairing(result, request, team)
+        from ..responses.pairing.request import with_pairing
+
+        result = with_pairing(result, request, team)
     else:
         from ..analysis.conduction.request import with_transport
 
@@ -166,16 +168,3 @@ def _with_response(name: str, result: Result, job: Job, team: Team, archive: Arc
     if archive is not None:
         archive.finish(result, team, complete=True)
     return result
-
-
-def _with_pairing(result: Result, request: dict[str, Any], team: Team) -> Result:
-    """The root solves the gap equation."""
-    from ..responses.pairing.request import with_pairing
-
-    def changes() -> dict[str, Any]:
-        done = with_pairing(result, request)
-        return {
-            key: getattr(done, key) for key in ("input", "pairing", "pair_susceptibilities", "warnings", "identity")
-        }
-
-    return replace(result, **team.on_root(changes))

@@ -3,8 +3,12 @@
 from __future__ import annotations
 
 import os
+import uuid
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
+from ..base.parallel import Team
 from . import place
 from .exports import container, in_solver_blocks
 from .outcome import Outcome
@@ -64,3 +68,9 @@ class Result(Outcome):
         any one of them may call this with a file name; the file is written once.
         """
         place.save(self, path, group, overwrite)
+
+
+def answered(result: Result, setting: str, request: Mapping[str, Any], team: Team, **fields: Any) -> Result:
+    """`result` with new `fields`, as if its run had been given the `request` for this `setting`."""
+    given = result.input | {"settings": result.input["settings"] | {setting: dict(request)}}
+    return replace(result, input=given, identity=team.broadcast(uuid.uuid4().hex), **fields)

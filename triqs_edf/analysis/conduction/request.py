@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import uuid
 from collections.abc import Mapping
 from copy import copy
 from dataclasses import replace
@@ -11,7 +10,7 @@ from typing import Any
 from ...base.parallel import Team
 from ...model.model import Model
 from ...responses.currents.velocities import require_velocities
-from ...results.result import Result
+from ...results.result import Result, answered
 from ...results.schema import model_tree
 from .coefficients import transport_of
 from .options import TransportOptions
@@ -36,10 +35,5 @@ def with_transport(result: Result, request: Mapping[str, Any], team: Team, like:
         result = replace(result, model=model, lattice=replace(result.lattice, model=model), input=given)
     found = transport_of(result, TransportOptions(**request), team)
     former = [] if result.transport is None else [str(warning) for warning in result.transport.warnings]
-    return replace(
-        result,
-        input=result.input | {"settings": result.input["settings"] | {"transport": dict(request)}},
-        transport=found,
-        warnings=(*(warning for warning in result.warnings if str(warning) not in former), *found.warnings),
-        identity=team.broadcast(uuid.uuid4().hex),
-    )
+    kept = [warning for warning in result.warnings if str(warning) not in former]
+    return answered(result, "transport", request, team, transport=found, warnings=(*kept, *found.warnings))

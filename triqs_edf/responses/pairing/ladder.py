@@ -11,6 +11,7 @@ from ...base.linalg import Array
 from ...contract.ladders.box import BoxLadder
 from ...contract.ladders.form_factors import FormFactorLadder
 from ...contract.lattice_result import LatticeResult
+from ...contract.sizes import COMPLEX
 from ...contract.vertices.form_factors import FormFactorVertex
 from ...errors import ConvergenceWarning, InputError, PhysicsError
 from ...model.bands import Bands
@@ -53,6 +54,14 @@ def _lines(group: Group, lattice: LatticeResult, n: Array) -> Lines:
     return Lines(group, lattice.green(n).reshape(shape), sigma, lattice.impurity.green(n))
 
 
+def memory_on_each_rank(lattice: LatticeResult) -> float:
+    """Bytes that the gap equation may need, from measured peaks."""
+    size, factors = lattice.impurity.sigma_constant.size, getattr(lattice.built_vertex, "n_factors", 1)
+    return (
+        COMPLEX * len(lattice.basis.n) * (3 * len(lattice.mesh) * (factors * size) ** 2 + 15 * lattice.mesh.size * size)
+    )
+
+
 def leading_ladder_eigenvalue(lattice: LatticeResult) -> float:
     """Of the spin or the charge ladder."""
     assert lattice.solution is not None
@@ -73,7 +82,7 @@ def require_ladder(result: object, what: str) -> Result:
             "Raise the temperature, or use an extension whose self-energy keeps it below 1, such as 'edf'."
         )
     if not result.converged:
-        warnings.warn(ConvergenceWarning(f"{what} was given a run that did not converge."), stacklevel=3)
+        warnings.warn(ConvergenceWarning(f"{what} was given a run that did not converge."), stacklevel=4)
     return result
 
 

@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 import re
-import uuid
 import warnings
 from collections.abc import Mapping
-from dataclasses import replace
+from contextlib import suppress
+from math import ceil
 from typing import Any
 
 import numpy as np
 
+from ...base.free_memory import free_on_this_node
 from ...base.options import Option, requested
-from ...errors import EdfWarning, InputError, OrderingWarning, PhysicsError
+from ...base.parallel import Team
+from ...errors import EdfError, EdfWarning, InputError, OrderingWarning, PhysicsError
 from ...model.model import Model
 from ...results.records import present
-from ...results.result import Result
-from .ladder import require_centred_mesh
-from .modes import PairingOptions, pairing
+from ...results.result import Result, answered
+from .ladder import memory_on_each_rank, require_centred_mesh
+from .modes import PairingOptions, modes_of
 from .susceptibility import form_on_mesh, pair_susceptibility
 
 _FORM = 'a name such as "d", or {name = "x", vectors = [[1, 0], [-1, 0]], values = [0.5, 0.5]}'
@@ -83,26 +85,30 @@ def check_model(request: Mapping[str, Any], model: Model) -> None:
         form_on_mesh(form, model, (1,) * model.lattice.dimension)
 
 
-def with_pairing(result: Result, request: Mapping[str, Any]) -> Result:
+def with_pairing(result: Result, request: Mapping[str, Any], team: Team) -> Result:
     """`result` with the modes and susceptibilities of a checked request, and with any warnings about them.
 
-    A result whose particle-hole ladder is unstable gets none.
+    A result whose particle-hole ladder is unstable gets none. As many ranks work as one node has room for.
     """
-    options = {key: value for key, value in request.items() if key != "susceptibility"}
+    room = min(team.collect(free_on_this_node())) / memory_on_each_rank(result.lattice)
+    with team.split(ceil(team.size / max(int(room), 1))) as (group, workers):
+        if group == 0 and not team.is_root:
+            with suppress(EdfError):  # the root raises it on every rank
+                _answers(result, request, workers)
+        answers = team.on_root(lambda: _answers(result, request, workers))
+    return answered(result, "pairing", request, team, **answers)
+
+
+def _answers(result: Result, request: Mapping[str, Any], team: Team) -> dict[str, Any]:
+    """Only the root has the susceptibilities."""
+    chosen = PairingOptions(**{key: value for key, value in request.items() if key != "susceptibility"})
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", EdfWarning)
         try:
-            modes = tuple(pairing(result, **options))
-            susceptibilities = {name: pair_susceptibility(result, form) for name, form in _forms(request).items()}
+            modes, forms = tuple(modes_of(result, chosen, team)), _forms(request) if team.is_root else {}
+            susceptibilities = {name: pair_susceptibility(result, form) for name, form in forms.items()}
         except PhysicsError as error:
             modes, susceptibilities = (), {}
             warnings.warn(OrderingWarning(str(error)), stacklevel=1)
     found = {str(x): x for x in (*result.warnings, *(entry.message for entry in caught)) if isinstance(x, EdfWarning)}
-    return replace(
-        result,
-        input=result.input | {"settings": result.input["settings"] | {"pairing": dict(request)}},
-        pairing=modes,
-        pair_susceptibilities=susceptibilities,
-        warnings=tuple(found.values()),
-        identity=uuid.uuid4().hex,
-    )
+    return {"pairing": modes, "pair_susceptibilities": susceptibilities, "warnings": tuple(found.values())}
