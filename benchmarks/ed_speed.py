@@ -1,7 +1,7 @@
 """The speed of `ed`: python benchmarks/ed_speed.py [ranks] [calls] [--data FOLDER]
 
-ranks    the two-orbital DMFT with three sites each, on one and two ranks; it needs two idle cores (1 minute)
-calls    one call of the solver, and the vertex's susceptibilities, for each size of bath (7 minutes)
+ranks    the accurate Sr2RuO4 run and its gap equation on one and two ranks; it needs two idle cores (2 minutes)
+calls    one call of the solver, and the vertex `projected`, for each size of bath (4 minutes)
 """
 
 from __future__ import annotations
@@ -17,44 +17,33 @@ import subprocess
 import sys
 import tempfile
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from tables import save
 
 ROOT = Path(__file__).resolve().parents[1]
 TOOLS = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-MODELS = [(4.0, 0.25), (8.0, 0.28)]  # the paper's U and T
 
-# A whole run in a fresh process, Numba's import included. `busy` leaves out the time in which a rank waits.
-DMFT = """
+RUN = """
 import json, sys, time, warnings
+from pathlib import Path
+import numpy as np
+from mpi4py import MPI
 import triqs_edf as edf
+import triqs_edf_plugins.diagonalisation.iterative
 
 warnings.simplefilter("ignore", edf.EdfWarning)
-u, temperature, ranks = map(float, sys.argv[1:])
-solver, waited, options = edf.plugin("ed", bath_sites=3), [0.0], {}
-if ranks > 1:
-    from mpi4py import MPI
-
-    def timed(method):
-        def call(*arguments, **keywords):
-            start = time.process_time()
-            value = method(*arguments, **keywords)
-            waited[0] += time.process_time() - start
-            return value
-        return call
-
-    methods = {name: timed(getattr(MPI.Intracomm, name)) for name in ("allgather", "bcast", "Allreduce", "Barrier")}
-    options["comm"] = type("Timed", (MPI.Intracomm,), methods)(MPI.COMM_WORLD)
-model = edf.Model(edf.lattices.two_orbital(1.0, 1.6), edf.interactions.kanamori(u, u / 4), density=2.2)
-wall, cpu = time.perf_counter(), time.process_time()
-result = edf.run(model, temperature=temperature, n_k=32, solver=solver, extension=None, progress=False, **options)
-wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
-busy = MPI.COMM_WORLD.gather(cpu - waited[0]) if ranks > 1 else [cpu]
-sigma = result.impurity.sigma(range(50)).ravel().view(float).tolist()
-if busy:
-    print(json.dumps({"wall": wall, "busy": busy, "sigma": sigma}))
+lattice = edf.lattices.from_wannier90(Path(sys.argv[1], "public/wannier90/sr2ruo4_t2g_hr.dat"))
+model, start = edf.Model(lattice, edf.interactions.kanamori(2.3, 0.4), density=4.0), time.perf_counter()
+result = edf.run(model, beta=25, n_k=12, preset="accurate", pairing=True, progress=False)
+chi, gap = np.einsum("...aabb", result.lattice.chi_s([0])).real.ravel().tolist(), result.seconds["pairing"]
+found = {"the run, with χ(q)": [time.perf_counter() - start - gap, chi]}
+found["the gap equation"] = [gap, [mode.eigenvalue for mode in result.pairing]]
+if MPI.COMM_WORLD.rank == 0:
+    print(json.dumps(found))
 """
 
 CALL = """
@@ -89,21 +78,15 @@ def apart(script: str, *arguments: object, ranks: int = 1) -> dict[str, Any]:
     return json.loads(subprocess.run(command, cwd=ROOT, check=True, stdout=subprocess.PIPE).stdout)
 
 
-def distance(first: dict[str, Any], second: dict[str, Any]) -> float:
-    return float(abs(np.subtract(first["sigma"], second["sigma"])).max() / np.abs(first["sigma"]).max())
+def ranks(_: Path, data: Path) -> Iterator[tuple[str, ...]]:
+    yield "Sr2RuO4", "one rank", "two", "faster by", "the results differ by"
+    one, two = (apart(RUN, data, ranks=n) for n in (1, 2))
+    for name, (seconds, values) in one.items():
+        distance = np.abs(np.subtract(values, two[name][1])).max() / np.abs(values).max()
+        yield name, f"{seconds:.1f} s", f"{two[name][0]:.1f} s", f"{seconds / two[name][0]:.2f}", f"{distance:.0e}"
 
 
-def ranks(*_: Path) -> None:
-    print("| U, T | one rank | two | faster by (target 1.6) | CPU of each over one's, without waiting | Σ differs by |")
-    print("|---|---|---|---|---|---|")
-    for case in MODELS:
-        one, two = (min((apart(DMFT, *case, n, ranks=n) for _ in range(2)), key=lambda r: r["wall"]) for n in (1, 2))
-        shares = ", ".join(f"{busy / one['busy'][0]:.0%}" for busy in two["busy"])
-        times = f"{one['wall']:.1f} s | {two['wall']:.1f} s | {one['wall'] / two['wall']:.2f}"
-        print(f"| {case} | {times} | {shares} | {distance(one, two):.0e} |", flush=True)
-
-
-def calls(folder: Path, data: Path) -> None:
+def calls(folder: Path, data: Path) -> Iterator[tuple[object, ...]]:
     from cases import one_band, two_orbitals
     from ed_materials import run
 
@@ -114,26 +97,24 @@ def calls(folder: Path, data: Path) -> None:
     edf.run(one_band(8.0, 0.9, -0.2), temperature=0.1, **plain).save(folder / "one band.h5")
     edf.run(two_orbitals(), temperature=0.28, **plain).save(folder / "two orbitals.h5")
     run("Sr2RuO4", data, extension=None)[0].save(folder / "Sr2RuO4.h5")
-    print("| model | sites | added to h_ab | fit error | multiplets | solver | peak | vertex in calls (target 3) |")
-    print("|---|---|---|---|---|---|---|---|")
+    yield "model", "bath_sites", "added to h_ab", "multiplets kept", "time", "peak memory", "the vertex, in calls"
     rows = [("one band", sites, 0) for sites in (5, 6, 7, 9)] + [("two orbitals", sites, 0) for sites in (2, 3, 4)]
     rows += [("two orbitals", 3, 0.3j), ("Sr2RuO4", 2, 0), ("Sr2RuO4", 2, 0.05), ("Sr2RuO4", 2, 0.05j)]
     for name, sites, mixing in [*rows, ("Sr2RuO4", 3, 0)]:
         with_vertex = not mixing and (name, sites) in [("one band", 5), ("two orbitals", 3), ("Sr2RuO4", 2)]
         found = apart(CALL, folder / f"{name}.h5", json.dumps([sites, [mixing.real, mixing.imag], with_vertex]))
         vertex = f"{found['vertex'] / found['solver']:.1f}" if with_vertex else ""
-        size = f"{found['bath_fit_error']:.2%} | {found['thermal_multiplets'] or 'all'}"
-        cost = f"{found['solver']:.2g} s | {found['peak']:.2f} GB"
-        print(f"| {name} | {sites} | {mixing or ''} | {size} | {cost} | {vertex} |", flush=True)
+        kept, cost = found["thermal_multiplets"] or "all", (f"{found['solver']:.3g} s", f"{found['peak']:.1f} GB")
+        yield name, sites, mixing or "", kept, *cost, vertex
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (ranks, calls)}
+    parts = {"ranks": ("ed_ranks", ranks), "calls": ("ed_speed", calls)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--data", type=Path, default=ROOT.parent / "shared")
     arguments = parser.parse_args()
-    apart(DMFT, 4.0, 0.1, 1)  # so that the kernels are compiled
-    for name in arguments.parts:
-        with tempfile.TemporaryDirectory() as scratch:
-            parts[name](Path(scratch), arguments.data)
+    apart(RUN, arguments.data)  # so that the kernels are compiled
+    with tempfile.TemporaryDirectory() as folder:
+        for table, part in (parts[name] for name in arguments.parts):
+            save(table, [print(*row, sep=" | ", flush=True) or row for row in part(Path(folder), arguments.data)])

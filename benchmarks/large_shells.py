@@ -26,6 +26,7 @@ import triqs_edf as edf
 
 ONE_SITE = edf.plugin("projected", bath_sites=1)
 HOW = {"tolerance": 1e-4, "progress": False}
+BOUNDS = {"local χ_s": 0.2, "uniform χ_s": 0.2, "change of μ": 0.15}  # n_xy misses 15%, and the run warns
 
 
 def two_orbitals(_):
@@ -91,6 +92,7 @@ def pnictide(data):
     yield "quantity", "ours", "CT-HYB", "difference"
     for name, ((mean, error), ours) in beside_cthyb(dmft, of_cthyb()).items():
         yield name, f"{ours:.3g}", f"{mean:.3g} ± {error:.2g}", f"{ours / mean - 1:+.0%}"
+        assert abs(ours / mean - 1) < BOUNDS.get(name, np.inf), f"{name} has left its bound"
     chi = np.einsum("...aabb", result.lattice.unchecked_chi("s", [0])[0]).real
     peak = np.array(np.unravel_index(chi.argmax(), chi.shape))
     turned = np.roll(chi.T[::-1], 1, axis=0)

@@ -1,7 +1,4 @@
-"""The cost of the vertex `projected` against its solver, and of its EDF iteration against a separable one.
-
-python benchmarks/projected_speed.py [vertex] [iteration]
-"""
+"""The cost of an EDF iteration with the vertex `projected`, over one with S2F: python benchmarks/projected_speed.py"""
 
 from __future__ import annotations
 
@@ -9,10 +6,9 @@ import os
 
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # one core, before NumPy loads
 
-import sys
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -20,26 +16,6 @@ from cases import one_band, three_orbitals, two_orbitals
 from scoreboard_methods import table
 
 import triqs_edf as edf
-
-
-def seconds(call: Callable[[], object]) -> float:
-    start = time.process_time()
-    call()
-    return time.process_time() - start
-
-
-def vertex() -> None:
-    def row(name: str, model: edf.Model, temperature: float) -> list[str]:
-        solver, projected = edf.plugin("ed"), edf.plugin("projected")
-        given = {"temperature": temperature, "n_k": 8, "extension": None, "tolerance": 1e-2}
-        solution = edf.run(model, solver=solver, progress=False, **given).impurity
-        problem = solution.as_guess(tolerance=1e-8)  # a call at the default precision, not at that of the quick loop
-        call, build = seconds(lambda: solver.solve(problem)), seconds(lambda: projected.build(solution))
-        return [name, f"{call:.2f}", f"{build:.2f}", f"{build / call:.1f}"]
-
-    cases = [("one band", one_band(), 0.2), ("two orbitals", two_orbitals(), 0.25)]
-    cases.append(("three orbitals", three_orbitals(), 0.1))
-    table("The vertex", ["model", "one call of ed, s", "the vertex, s", "ratio"], (row(*case) for case in cases))
 
 
 def iteration() -> None:
@@ -70,5 +46,4 @@ def iteration() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", edf.EdfWarning)
-    for section in sys.argv[1:] or ("vertex", "iteration"):
-        {"vertex": vertex, "iteration": iteration}[section]()
+    iteration()

@@ -145,24 +145,24 @@ ON_EVERY_RANK = """
 import numpy as np
 import triqs_edf as edf
 from mpi4py import MPI
-from triqs_edf.responses.pairing import davidson, request
+from triqs_edf.responses.pairing import legs, request
 
-steps, step = [], davidson.Search.step
-davidson.Search.step = lambda search, floor: steps.append(step(search, floor))
+steps, entering = [], legs.Legs.entering
+legs.Legs.entering = lambda self, y: steps.append(len(y)) or entering(self, y)
 model = edf.Model(edf.lattices.square(tp=-0.2), edf.interactions.hubbard(4.0), density=0.9)
 for free, options in ((1e10, {"count": 4}), (1e10, {"symmetry": "Eu", "count": 1}), (0, {"count": 4})):
     request.free_on_this_node, steps[:] = lambda: free, []
     result = edf.run(model, beta=4, n_k=8, pairing=options, archive=f"{free}{len(options)}.h5", progress=False)
-    assert bool(steps) == bool(free or MPI.COMM_WORLD.rank == 0) or "symmetry" in options
+    assert bool(steps) == bool(free or MPI.COMM_WORLD.rank == 0)
     assert result.identity == edf.load(f"{free}{len(options)}.h5").identity
     for mode, alone in zip(result.pairing, edf.analysis.pairing(result, **options), strict=True):
         assert (mode.channel, mode.symmetry) == (alone.channel, alone.symmetry)
-        assert np.allclose([mode.eigenvalue, mode.dual_eigenvalue], [alone.eigenvalue, alone.dual_eigenvalue], 1e-6)
-        assert np.allclose(mode.gap([0]), alone.gap([0]), atol=1e-4)
+        assert np.allclose([mode.eigenvalue, mode.dual_eigenvalue], [alone.eigenvalue, alone.dual_eigenvalue], 1e-10)
+        assert np.allclose(mode.gap([0]), alone.gap([0]), atol=1e-8)
 """
 
 
-def test_the_ranks_that_have_room_share_the_sectors_and_all_get_the_serial_modes(mpirun, tmp_path):
+def test_the_ranks_that_have_room_share_the_work_and_all_get_the_serial_modes(mpirun, tmp_path):
     done = mpirun(3, write(tmp_path, ON_EVERY_RANK, "run.py"), cwd=tmp_path)
     assert done.returncode == 0, done.stderr
 

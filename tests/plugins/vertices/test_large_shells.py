@@ -6,6 +6,7 @@ import sys
 
 import numpy as np
 import pytest
+from large_shells import from_cthyb, of_cthyb
 from scoreboard_orbitals import diagonal_model, distance, exact_matrices, nonlocal_matrices
 from tables import REFERENCE
 
@@ -126,6 +127,13 @@ def example(name, *arguments):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(sys, "argv", [name, *map(str, arguments)])
         return runpy.run_path(str(EXAMPLES / name))["result"]
+
+
+def test_the_pnictide_s_sigma_gives_the_mu_and_the_occupations_of_cthyb(shared):
+    """benchmarks/large_shells.py holds the responses to the same reference, which takes minutes."""
+    reference, result = of_cthyb(), from_cthyb(shared, extension=None, progress=False)
+    assert result.mu == pytest.approx(reference["mu"][0], abs=reference["sigma_error"])
+    assert edf.analysis.occupations(result) == pytest.approx(reference["occupations"], abs=0.01)
 
 
 def test_the_example_of_the_pnictide_runs(shared, tmp_path, monkeypatch):

@@ -12,12 +12,10 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import chain
 
 import numpy as np
 
 from ...base.linalg import Array
-from ...base.parallel import Team
 from .subspace import Images, Subspace
 
 LARGEST_BASIS = 24  # beyond the solutions that are wanted; a search that drags on gets more
@@ -161,25 +159,19 @@ class Search:
         return float(value.real)
 
 
-def search_all(searches: Sequence[Search], count: int, tolerance: float, team: Team) -> float:
+def search_all(searches: Sequence[Search], count: int, tolerance: float) -> float:
     """Advance the searches until none can hold a further solution among the leading `count`; give the least of those.
 
-    Solutions that are degenerate with the last one count as among them. Each rank of `team` brings its own searches.
+    Solutions that are degenerate with the last one count as among them.
     """
-    current = None
+    current = searches[0]
     while True:
-        own = [x.value for search in searches for x in search.found * search.multiplicity if x.wanted]
-        each, ceilings = zip(*team.collect((own, max((x.ceiling for x in searches), default=-np.inf))), strict=True)
-        values = sorted(chain(*each))
+        values = sorted(x.value for search in searches for x in search.found * search.multiplicity if x.wanted)
         floor = max(values[-count] * (1 - level_width(tolerance)) if len(values) >= count else 0.0, NEGLIGIBLE)
-        if max(ceilings) <= floor:
+        open_ = [search for search in searches if search.ceiling > floor]
+        if not open_:
             return floor
-        if open_ := [search for search in searches if search.ceiling > floor]:
-            best = max(open_, key=lambda search: search.promise)
-            if (
-                current is None
-                or current not in open_
-                or (floor < best.promise and current.promise < 0.9 * best.promise)
-            ):
-                current = best
-            current.step(floor)
+        best = max(open_, key=lambda search: search.promise)
+        if current not in open_ or (floor < best.promise and current.promise < 0.9 * best.promise):
+            current = best
+        current.step(floor)

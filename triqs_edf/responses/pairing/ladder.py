@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...base.linalg import Array
+from ...base.parallel import Team
 from ...contract.ladders.box import BoxLadder
 from ...contract.ladders.form_factors import FormFactorLadder
 from ...contract.lattice_result import LatticeResult
@@ -22,7 +23,7 @@ from .equation import Lines, PairVertex
 from .rungs import ProductVertex
 from .sectors import Group
 
-ROUNDING = 1e-8  # of G, below which hoppings count as real
+ROUNDING = 1e-6  # of G, below which hoppings count as real: a converged Σ(k) may be complex by nearly as much
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +35,7 @@ class PairLadder:
     vertex: PairVertex
 
     @classmethod
-    def of(cls, lattice: LatticeResult) -> PairLadder:
+    def of(cls, lattice: LatticeResult, team: Team | None = None) -> PairLadder:
         group, fermion, ladder = Group(lattice.mesh), lattice.basis.fermion, lattice.ladder()
         if isinstance(ladder, BoxLadder) and isinstance(ladder.vertex, FormFactorVertex):
             ladder = FormFactorLadder(lattice, ladder.vertex)  # whose values on a box would lack the pair channel
@@ -45,7 +46,7 @@ class PairLadder:
             raise InputError(f"Pairing takes a FormFactorLadder or a BoxLadder, and not a {type(ladder).__name__}.")
         lines = _lines(group, lattice, fermion.index[fermion.positive])
         real = lines.are_real(ROUNDING) and np.isrealobj(lattice.model.interaction.tensor)
-        return cls(group, lines, ProductVertex(group, *ladder.nonlocal_parts(), lattice.built_vertex, real))
+        return cls(group, lines, ProductVertex(group, *ladder.nonlocal_parts(), lattice.built_vertex, real, team))
 
 
 def _lines(group: Group, lattice: LatticeResult, n: Array) -> Lines:

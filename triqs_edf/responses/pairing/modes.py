@@ -5,8 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache, partial
-from itertools import chain
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -19,11 +18,12 @@ from ...model.bands import Bands
 from ...model.impurities import turned
 from ...results.pairing import PairingMode
 from ...results.result import Result
-from .davidson import Search, level_width, search_all
+from .davidson import Estimate, Search, level_width, search_all
 from .equation import PAULI, GapEquation
 from .inversion import likely_positions
 from .labels import Labels
 from .ladder import PairLadder, leading_ladder_eigenvalue, require_ladder
+from .rungs import ProductVertex
 from .spaces import space_for
 
 DEEPEST = 32  # how many modes are looked through for one symmetry
@@ -56,7 +56,7 @@ def pairing(result: Result, **options: Any) -> list[PairingMode]:
 
 
 def modes_of(result: Result, chosen: PairingOptions, team: Team) -> list[PairingMode]:
-    """`pairing`, with the sectors shared among the ranks of `team`. Each holds the whole ladder, and gets all modes."""
+    """`pairing`, with all ranks of `team` at work. Each of them gets the modes."""
     modes = _modes(require_ladder(result, "Pairing"), chosen, team)
     wider = PairingOptions(**chosen.options | {"count": min(len(modes) + 2, DEEPEST), "tolerance": 1e-4})
     stable = [sample for sample in result.samples if modes and leading_ladder_eigenvalue(sample) < 1]
@@ -76,21 +76,26 @@ def _spread(mode: PairingMode, modes: list[PairingMode], each: list[list[Pairing
 
 
 def _modes(result: Result, chosen: PairingOptions, team: Team) -> list[PairingMode]:
-    lattice, hoppings = result.lattice.correlated, result.model.lattice
     with limited_threads(result.input["settings"].get("threads", 1)):
-        ladder = PairLadder.of(lattice)
-        green = lattice.green([0]).reshape(*ladder.group.shape, *lattice.impurity.sigma_constant.shape)
-        bands = None if isinstance(hoppings, Bands) else hoppings
-        interaction, positions = lattice.impurity.problem.interaction, likely_positions(result.model)
-        labels = Labels(green, interaction, ladder.group, hoppings.units, bands, positions)
-        harmonics = labels.point_group.harmonics
-        known = {name.lower(): x.symmetry for x in harmonics for name in (x.with_inversion, x.symmetry)}
-        if chosen.symmetry is not None:
-            if chosen.symmetry.lower() not in known:
-                raise unknown("symmetry of this lattice and mesh:", chosen.symmetry, known.values())
-            chosen = PairingOptions(**chosen.options | {"symmetry": known[chosen.symmetry.lower()]})
-        suits = None if chosen.symmetry is None else partial(labels.may_hold, chosen.symmetry)
-        return leading_modes(ladder, chosen, partial(_labelled, result, labels, chosen), suits, team)
+        ladder = PairLadder.of(result.lattice.correlated, team)
+        search = partial(_searched, result, ladder, chosen)
+        return ladder.vertex.serving(search) if isinstance(ladder.vertex, ProductVertex) else team.on_root(search)
+
+
+def _searched(result: Result, ladder: PairLadder, chosen: PairingOptions) -> list[PairingMode]:
+    lattice, hoppings = result.lattice.correlated, result.model.lattice
+    green = lattice.green([0]).reshape(*ladder.group.shape, *lattice.impurity.sigma_constant.shape)
+    bands = None if isinstance(hoppings, Bands) else hoppings
+    interaction, positions = lattice.impurity.problem.interaction, likely_positions(result.model)
+    labels = Labels(green, interaction, ladder.group, hoppings.units, bands, positions)
+    harmonics = labels.point_group.harmonics
+    known = {name.lower(): x.symmetry for x in harmonics for name in (x.with_inversion, x.symmetry)}
+    if chosen.symmetry is not None:
+        if chosen.symmetry.lower() not in known:
+            raise unknown("symmetry of this lattice and mesh:", chosen.symmetry, known.values())
+        chosen = PairingOptions(**chosen.options | {"symmetry": known[chosen.symmetry.lower()]})
+    suits = None if chosen.symmetry is None else partial(labels.may_hold, chosen.symmetry)
+    return leading_modes(ladder, chosen, partial(_labelled, result, labels, chosen), suits)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,17 +104,22 @@ class Solution:
 
     channel: str
     equation: GapEquation
-    value: float
-    fetch: Callable[[str], Any]  # its "gap" in the sector or its "dual" eigenvalue, from the rank that found it
+    search: Search
+    estimate: Estimate
     operation: int = 0
+    original: Solution | None = None
 
-    @property
+    @cached_property
     def dual_eigenvalue(self) -> float:
-        return self.fetch("dual")
+        return self.original.dual_eigenvalue if self.original else self.search.dual_eigenvalue(self.estimate)
+
+    @cached_property
+    def _gap_in_sector(self) -> Array:
+        return self.original._gap_in_sector if self.original else self.equation.gap(self.estimate.vector)
 
     def gap(self, frequencies: slice = slice(None)) -> Array:
         """Δ as [ω > 0, k, a, b]."""
-        return self.equation.space.group.k.applied(self.operation, self.fetch("gap")[frequencies])
+        return self.equation.space.group.k.applied(self.operation, self._gap_in_sector[frequencies])
 
 
 def leading_modes(
@@ -117,62 +127,49 @@ def leading_modes(
     chosen: PairingOptions,
     finished: Callable[[list[Solution]], list[PairingMode]],
     suits: Callable[[Array], bool] | None = None,
-    team: Team | None = None,
 ) -> list[PairingMode]:
     """Search the sectors whose random gap `suits`. `finished` makes the modes of a level, and may leave some out."""
-    equations, team = [], team or Team.alone()
+    searches = []
     for sector in ladder.group.sectors():
         for channel in PAULI if chosen.channel == "both" else [chosen.channel]:
             space = space_for(sector, PAULI[channel], ladder.vertex.real)
             equation = GapEquation(ladder.lines, ladder.vertex, space, 1 if chosen.frequency == "even" else -1)
             if equation.has_parity() and (suits is None or suits(equation.sample())):
-                equations.append((channel, equation))
-    searches = {
-        number: Search(equation.apply, equation.draw, chosen.tolerance, len(equation.space.sector.twins))
-        for number, (_, equation) in list(enumerate(equations))[team.rank :: team.size]
-    }
+                search = Search(equation.apply, equation.draw, chosen.tolerance, len(sector.twins))
+                searches.append((channel, equation, search))
 
-    def fetch(number: int, index: int, what: str) -> Any:
-        found = None
-        if search := searches.get(number):
-            x = search.found[index]
-            found = search.dual_eigenvalue(x) if what == "dual" else equations[number][1].gap(x.vector)
-        return team.broadcast(found, number % team.size)
-
+    if not searches:
+        return []
     depth, modes, done = chosen.count, list[PairingMode](), 0
     while True:
-        floor = search_all(list(searches.values()), depth, chosen.tolerance, team)
-        own = [
-            (n, i, x.value) for n in searches for i, x in enumerate(searches[n].found) if x.wanted and x.value >= floor
-        ]
-        for number, index, _ in own if suits is None else ():  # all will be wanted, so the ranks find them side by side
-            searches[number].dual_eigenvalue(searches[number].found[index])
-        everyone = sorted(chain(*team.collect(own)))
-        levels = _levels([Solution(*equations[n], x, cache(partial(fetch, n, i))) for n, i, x in everyone], chosen)
+        floor = search_all([search for *_, search in searches], depth, chosen.tolerance)
+        solutions = [Solution(*entry, x) for entry in searches for x in entry[2].found]
+        levels = _levels([x for x in solutions if x.estimate.wanted and x.estimate.value >= floor], chosen)
         for level in levels[done:]:
             modes += finished(level) if len(modes) < chosen.count else ()
         found = sum(map(len, levels))
         if len(modes) >= chosen.count or found < depth or depth >= DEEPEST:
             break
         depth, done = found + chosen.count - len(modes), len(levels)
-    if any(team.collect(any(search.stalled for search in searches.values()))):
+    if any(search.stalled for *_, search in searches):
         message = (
             "A mode of the gap equation did not converge, so its eigenvalue is a rough estimate. This happens "
             "far below the critical temperature, and where Σ(k) is not causal. Raise the temperature or the tolerance."
         )
-        warnings.warn(ConvergenceWarning(message), stacklevel=5)
+        warnings.warn(ConvergenceWarning(message), stacklevel=9)
     return modes
 
 
 def _levels(solutions: list[Solution], chosen: PairingOptions) -> list[list[Solution]]:
     """The solutions and their twins, in degenerate sets of one channel; the leading set first."""
     levels: list[list[Solution]] = []
-    for solution in sorted(solutions, key=lambda x: -x.value):
-        reach = solution.value * (1 + level_width(chosen.tolerance))
-        level = next((x for x in levels if x[0].channel == solution.channel and x[0].value < reach), None)
+    for solution in sorted(solutions, key=lambda x: -x.estimate.value):
+        reach = solution.estimate.value * (1 + level_width(chosen.tolerance))
+        level = next((x for x in levels if x[0].channel == solution.channel and x[0].estimate.value < reach), None)
         if level is None:
             levels.append(level := [])
-        level += [solution, *(replace(solution, operation=g) for g in solution.equation.space.sector.twins[1:])]
+        parts = solution.channel, solution.equation, solution.search, solution.estimate
+        level += [solution, *(Solution(*parts, g, solution) for g in solution.equation.space.sector.twins[1:])]
     return levels
 
 
@@ -185,7 +182,7 @@ def _labelled(result: Result, labels: Labels, chosen: PairingOptions, level: lis
     for coefficients, symmetry, name in labels.partners(first, parity):
         if chosen.symmetry is None or symmetry.lower() == chosen.symmetry.lower():
             shares = np.abs(coefficients * sizes) ** 2
-            physical = float(np.average([x.value for x in level], weights=shares))
+            physical = float(np.average([x.estimate.value for x in level], weights=shares))
             dual = float(np.average([x.dual_eigenvalue for x in level], weights=shares))
             if modes and abs(physical / modes[-1].eigenvalue - 1) < 10 * chosen.tolerance:
                 physical = modes[-1].eigenvalue  # partners that were found apart differ by their errors

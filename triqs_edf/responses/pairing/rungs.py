@@ -8,18 +8,23 @@ which becomes a matrix over (leg, orbital).
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
 from ...base.basis import Frequencies
 from ...base.linalg import Array, components
+from ...base.parallel import Team
 from ...contract.dual import Rungs
 from ...contract.vertices import Vertex
 from ...grids.fourier import chunks
 from .legs import Legs, pair_layout
 from .local import LocalVertex, frequency_sum, in_channel, local_vertex
 from .sectors import Group
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +37,19 @@ class Block:
 
 
 class ProductVertex:
-    """Γ̃ from ΔM_r(ν, q) as `exchanges`[r], in the layout of `rungs.pairs`."""
+    """Γ̃ from ΔM_r(ν, q) as `exchanges`[r], in the layout of `rungs.pairs`. The ranks of `team` share the R."""
 
-    def __init__(self, group: Group, rungs: Rungs, exchanges: dict[str, Array], local: Vertex, real: bool) -> None:
+    def __init__(
+        self,
+        group: Group,
+        rungs: Rungs,
+        exchanges: dict[str, Array],
+        local: Vertex,
+        real: bool,
+        team: Team | None = None,
+    ) -> None:
+        self._team = team = team or Team.alone()
+        self._cells = np.array_split(np.arange(len(group.r.points)), team.size)[team.rank]
         fermion = rungs.vertex.basis.fermion
         self._group, self._rungs, self._local, self.real = group, rungs, local, real
         self._waiting = {pauli: in_channel(exchanges, pauli) for pauli in (1, -1)}  # until the channel is first used
@@ -46,22 +61,41 @@ class ProductVertex:
         self._to_time, self._from_time = _time_matrices(fermion, real)
         self._channels: dict[int, tuple[list[Block], LocalVertex]] = {}
 
+    def serving(self, work: Callable[[], T]) -> T:
+        """The value of `work`, on every rank. The root does it, and the others take their part of each call."""
+
+        def then_dismiss() -> T:
+            try:
+                return work()
+            finally:
+                self._team.broadcast(None)
+
+        while not self._team.is_root and (call := self._team.broadcast(None)):
+            self._team.collect(self._on_own_cells(*call))
+        return self._team.on_root(then_dismiss)
+
     def __call__(self, y: Array, pauli: int) -> Array:
+        parts = self._team.collect(self._on_own_cells(*self._team.broadcast((y, pauli))))
+        x = np.concatenate(parts) if parts[1:] else parts[0]
+        on_site = np.concatenate([y[0, ..., ::-1].conj(), y[0]], axis=-1) if self.real else y[0]
+        x[0] += self._channels[pauli][1](on_site)[..., self._rows]
+        return x
+
+    def _on_own_cells(self, y: Array, pauli: int) -> Array:
+        if not len(self._cells):
+            return y[:0]
         if pauli not in self._channels:
             self._channels[pauli] = self._exchange(pauli), local_vertex(self._local, pauli)
-        (blocks, local), field = self._channels[pauli], self._legs.entering(y)
+        blocks, field = self._channels[pauli][0], self._legs.entering(y[self._cells[0] : self._cells[-1] + 1])
         flat = np.ascontiguousarray(field).reshape(*field.shape[:2], -1, field.shape[-1])
         in_time = _along_last(flat.view(float) if self.real else flat, self._to_time)
         exchanged = np.zeros_like(in_time)
         for block in blocks:
             exchanged[:, :, block.rows] = np.einsum("rijt,rcjt->rcit", block.values, in_time[:, :, block.columns])
-        x = self._legs.leaving(_along_last(exchanged, self._from_time).view(complex).reshape(field.shape))
-        on_site = np.concatenate([y[0, ..., ::-1].conj(), y[0]], axis=-1) if self.real else y[0]
-        x[0] += local(on_site)[..., self._rows]
-        return x
+        return self._legs.leaving(_along_last(exchanged, self._from_time).view(complex).reshape(field.shape))
 
     def _exchange(self, pauli: int) -> list[Block]:
-        """V(β − τ, −R) on the irreducible R, as matrices between the elements of the pair field."""
+        """V(β − τ, −R) on this rank's irreducible R, as matrices between the elements of the pair field."""
         pairs, vertex = self._rungs.pairs, self._rungs.vertex
         v_wq = self._waiting.pop(pauli)
         v_tr: Array = np.empty(
@@ -73,7 +107,7 @@ class ProductVertex:
         del v_wq
 
         orbits, symmetry = pairs.mesh.r, pairs.mesh.symmetry
-        cells = self._group.r.opposite[self._group.r.points]
+        cells = self._group.r.opposite[self._group.r.points[self._cells]]
         opposite, operation = np.divmod(orbits.operation[cells], len(symmetry))  # V(−R) = V(R)†
         images, signs = symmetry.on_elements(1)
         position = np.zeros(pairs.n_states**2, int)
