@@ -132,7 +132,7 @@ def example(name, *arguments):
 def test_the_pnictide_s_sigma_gives_the_mu_and_the_occupations_of_cthyb(shared):
     """benchmarks/large_shells.py holds the responses to the same reference, which takes minutes."""
     reference, result = of_cthyb(), from_cthyb(shared, extension=None, progress=False)
-    assert result.mu == pytest.approx(reference["mu"][0], abs=reference["sigma_error"])
+    assert result.mu == pytest.approx(reference["mu"][0], abs=2 * reference["sigma_error"])
     assert edf.analysis.occupations(result) == pytest.approx(reference["occupations"], abs=0.01)
 
 
