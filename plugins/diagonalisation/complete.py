@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from triqs_edf.toolkit import Array, Team
+from triqs_edf.toolkit import Array, Spin, Team
 
 from .multiplets import Operator, multiplets
 from .precision import Precision
@@ -15,11 +15,14 @@ from .spectrum import Spectrum
 class CompleteEngine:
     """See `model.Engine`. The root does the work, and sends its numbers to the other ranks."""
 
-    def __init__(self, beta: float, one_body: Array, tensor: Array, precision: Precision, team: Team) -> None:
+    def __init__(
+        self, beta: float, one_body: Array, tensor: Array, precision: Precision, team: Team, spin: Spin
+    ) -> None:
         self._beta, self._size, self._team = beta, len(tensor), team
+        self._spin = spin
         self.report: dict[str, float] = {}
         if team.is_root:
-            self._space = multiplets(len(one_body))
+            self._space = multiplets(len(one_body), spin.indices == 2)
             self._interaction = self._singlet(tensor / 2)
             hamiltonian, negligible = self._singlet(one_body) + self._interaction, max(1e-6 * precision.error, 1e-13)
             self._spectrum = Spectrum(hamiltonian, self._space.degeneracy, beta, negligible)
@@ -49,17 +52,13 @@ class CompleteEngine:
 
     def _susceptibility(self, channel: str, matrices: Array, nu: Array) -> Array:
         space, spectrum = self._space, self._spectrum
-        tensor = {
-            "c": space.charge_tensor,
-            "s": space.spin_tensor,
-            "e": space.singlet_pair_tensor,
-            "o": space.triplet_pair_tensor,
-        }[channel]
-        signs = np.einsum("xij,xji->x", matrices, matrices) if channel in "cs" else None
+        name = {"s": "spin", "e": "singlet_pair", "o": "triplet_pair"}.get(channel, "charge")
+        tensor = getattr(space, f"{name}_tensor")
+        signs = np.einsum("xij,xji->x", matrices, matrices) if channel in self._spin.channels else None
         chi = spectrum.grid.transform(spectrum.correlation([self._sum(one, tensor) for one in matrices], signs), nu)
-        if channel == "c":
+        if name == "charge":
             mean = spectrum.average([self._singlet(one) for one in matrices])
-            chi[nu == 0] -= self._beta * np.outer(mean, mean.conj()) / 2
+            chi[nu == 0] -= self._beta * np.outer(mean, mean.conj()) / self._spin.degeneracy
         return chi
 
     def _singlet(self, coefficients: Array) -> Operator:

@@ -11,11 +11,12 @@ from .bath import Bath, fit_bath, fit_indices
 from .frames import conserves_parities, groups_in, separating_frame, traceless
 from .model import AndersonModel
 from .precision import Precision
+from .spinor_frames import aligned_frame, block_frame
 
 
 def fitted_bath(problem: ImpurityProblem, sites_per_orbital: int, previous: Bath | None = None) -> tuple[Bath, float]:
     """The bath closest to the problem's Δ, the same on every rank, and the relative error of the fit."""
-    n, delta, frame = problem.team.on_root(lambda: _to_fit(problem))
+    n, delta, frame, _ = problem.team.on_root(lambda: _to_fit(problem))
     return fit_bath(problem.basis.beta, n, delta, sites_per_orbital, previous, frame, problem.team)
 
 
@@ -26,7 +27,7 @@ def hopping(problem: ImpurityProblem) -> float:
 
 def orbitals_mix(problem: ImpurityProblem) -> bool:
     """Whether single electrons move between the orbitals in every basis, which makes the blocks of H larger."""
-    return problem.team.on_root(lambda: _to_fit(problem)[2] is None)
+    return problem.team.on_root(lambda: _to_fit(problem)[3])
 
 
 def stored_bath(state: dict[str, Any]) -> Bath | None:
@@ -43,14 +44,25 @@ def finite_model(problem: ImpurityProblem, bath: Bath, accuracy: float | Precisi
     """
     precision = accuracy if isinstance(accuracy, Precision) else Precision(error=accuracy, neglected=accuracy)
     levels = problem.h_loc - problem.mu * np.eye(len(problem.h_loc))
-    return AndersonModel(problem.basis.beta, levels, problem.interaction.tensor, bath, precision, problem.team)
+    return AndersonModel(
+        problem.basis.beta,
+        levels,
+        problem.interaction.tensor,
+        bath,
+        precision,
+        problem.team,
+        spin=problem.interaction.spin,
+    )
 
 
-def _to_fit(problem: ImpurityProblem) -> tuple[Array, Array, Array | None]:
-    """Matsubara indices, Δ there, and orbitals between which electrons move only in pairs, if there are any."""
+def _to_fit(problem: ImpurityProblem) -> tuple[Array, Array, Array | None, bool]:
+    """Matsubara indices, Δ there, the orbitals to fit it in if that matters, and whether the orbitals mix."""
     n = fit_indices(problem.basis.beta, problem.basis.cutoff)
     delta = problem.basis.fermion.evaluate(problem.hybridisation, n)
     matrices, tensor = np.concatenate([delta, traceless(problem.h_loc[None])]), problem.interaction.tensor
+    if problem.interaction.spin.indices == 2:
+        aligned = aligned_frame(matrices, tensor)
+        return n, delta, block_frame(matrices, aligned), len(set(groups_in(aligned, matrices))) < len(aligned)
     frame = separating_frame(matrices, tensor)
     separate = len(set(groups_in(frame, matrices))) == len(frame) and conserves_parities(frame, tensor)
-    return n, delta, frame if separate else None
+    return n, delta, frame if separate else None, not separate

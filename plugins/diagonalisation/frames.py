@@ -38,7 +38,9 @@ def traceless(matrices: Array) -> Array:
 
 def tensor_in(frame: Array, tensor: Array) -> Array:
     """U_abcd for the orbitals that are the columns of `frame`."""
-    return np.einsum("ia,jb,kc,ld,ijkl->abcd", frame.conj(), frame.conj(), frame, frame, tensor)
+    return np.einsum(
+        "ia,jb,kc,ld,ijkl->abcd", frame.conj(), frame.conj(), frame, frame, tensor, optimize=len(frame) > 3
+    )
 
 
 def groups_in(frame: Array, matrices: Array) -> Array:
@@ -76,6 +78,11 @@ def with_real_phases(frame: Array, tensor: Array, couplings: Array) -> Array:
     if np.iscomplexobj(frame) or np.iscomplexobj(tensor):
         hopping = without_rounding(tensor_in(frame, tensor))[0, 0].diagonal()
         frame = frame * np.exp(-0.25j * np.angle(hopping**2))
+    return with_bath(frame, couplings)
+
+
+def with_bath(frame: Array, couplings: Array) -> Array:
+    """The frame of all sites, in which each site's largest coupling is positive."""
     turned = frame.conj().T @ couplings
     largest = turned[abs(turned).argmax(axis=0), np.arange(turned.shape[1])]
     return real_if_possible(block_diag(frame, np.diag(np.exp(-1j * np.angle(largest)))))

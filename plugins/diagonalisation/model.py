@@ -1,6 +1,8 @@
 """The Anderson model with a finite bath.
 
 H = Σ (h − μ)_ab c†_a c_b + ½ Σ U_abcd c†_as c†_bs′ c_ds′ c_cs + Σ ε_l b†_l b_l + Σ (V_al c†_a b_l + h.c.)
+
+With spinors each site is one spinor, and the sums over s and s′ have one term.
 """
 
 from __future__ import annotations
@@ -12,13 +14,14 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from triqs_edf.toolkit import Array, Team
+from triqs_edf.toolkit import SU2, Array, Spin, Team
 
 from . import frames
 from .bath import Bath
 from .complete import CompleteEngine
 from .precision import Precision
-from .size import MOST_SITES_IN_FULL
+from .size import fits_in_full
+from .spinor_frames import aligned_frame
 
 if TYPE_CHECKING:
     from .iterative import IterativeEngine
@@ -38,7 +41,7 @@ class Engine(Protocol):
         """Σ(iω) − Σ^HF as [ω, a, b]."""
 
     def susceptibility(self, channel: str, matrices: Array, nu: Array) -> Array:
-        """In the channel "c", "s", "e" or "o", for real orthonormal matrices A = ±Aᵀ that change the same parities."""
+        """In the channel "c", "s", "ph", "e" or "o", for real orthonormal A = ±Aᵀ that change the same parities."""
 
 
 class AndersonModel:
@@ -57,18 +60,20 @@ class AndersonModel:
         precision: Precision | None = None,
         team: Team | None = None,
         in_full: bool | None = None,
+        spin: Spin = SU2,
     ) -> None:
+        self.spin = spin
         self._beta, self._tensor, self._size, team = beta, tensor, len(levels), team or Team.alone()
         precision = precision or Precision()
         self.one_body = np.block([[levels, bath.couplings], [bath.couplings.conj().T, np.diag(bath.energies)]])
-        self._sites, one_body, self._turned = team.on_root(lambda: _in_best_frame(self.one_body, tensor))
+        self._sites, one_body, self._turned = team.on_root(lambda: _in_best_frame(self.one_body, tensor, spin))
         self._frame = self._sites[: self._size, : self._size]
         self._labels = frames.parity_labels(one_body, self._turned)
         self._exchanges = frames.exchanges(one_body, self._turned, self._labels)
         self._iterative = cache(partial(self._iterative_engine, one_body, precision, team))
-        in_full = len(one_body) <= MOST_SITES_IN_FULL if in_full is None else in_full
+        in_full = fits_in_full(len(one_body) // spin.indices, spin.indices == 2) if in_full is None else in_full
         self._engine: Engine = (
-            CompleteEngine(beta, one_body, self._turned, precision, team) if in_full else self._iterative()
+            CompleteEngine(beta, one_body, self._turned, precision, team, spin) if in_full else self._iterative()
         )
         self.report = self._engine.report
         self.nearby = precision if in_full else self._iterative().nearby  # for a slightly different H
@@ -76,7 +81,7 @@ class AndersonModel:
     def _iterative_engine(self, one_body: Array, precision: Precision, team: Team) -> IterativeEngine:
         from .iterative import IterativeEngine  # which loads Numba
 
-        return IterativeEngine(self._beta, one_body, self._turned, self._labels, precision, team)
+        return IterativeEngine(self._beta, one_body, self._turned, self._labels, precision, team, self.spin)
 
     def many_body_density(self) -> Array:
         """The impurity's density matrix. Bit a of a state is orbital a with spin up, and the next bits are down."""
@@ -86,7 +91,10 @@ class AndersonModel:
         return turn @ self._iterative().many_body_density() @ turn.conj().T
 
     def two_particle(self, size: int, error: float) -> Callable[[Array, int], Array]:
-        """A function of n within −`size`…`size` − 1 and of m: G↑↑ ± G↑↓ of G2_iw_ph, as [±, n, n′, i, j, k, l]."""
+        """A function of n within −`size`…`size` − 1 and of m: G↑↑ ± G↑↓ of G2_iw_ph, as [±, n, n′, i, j, k, l].
+
+        Spinors have the one function G2.
+        """
         in_frame, frame = self._iterative().two_particle(size, error), self._frame
         if np.array_equal(frame, np.eye(self._size)):
             return in_frame
@@ -102,7 +110,7 @@ class AndersonModel:
     def density(self) -> Array:
         """<c†_b c_a> for one spin."""
         hops = self._averages[: self._size**2].reshape(self._size, self._size)
-        return self._frame @ hops.T @ self._frame.conj().T / 2
+        return self._frame @ hops.T @ self._frame.conj().T / self.spin.degeneracy
 
     @property
     def double_occupancy(self) -> Array:
@@ -116,7 +124,7 @@ class AndersonModel:
     @property
     def hartree_fock(self) -> Array:
         """The limit of Σ at high frequency, Σ_cd (2U_acbd − U_acdb) <c†_c c_d>."""
-        return np.einsum("acbd,dc->ab", 2 * self._tensor - self._tensor.swapaxes(2, 3), self.density)
+        return np.einsum("acbd,dc->ab", self.spin.degeneracy * self._tensor - self._tensor.swapaxes(2, 3), self.density)
 
     def sigma(self, n: ArrayLike) -> Array:
         """Σ(iω_n) − Σ^HF as [n, a, b]."""
@@ -137,6 +145,7 @@ class AndersonModel:
         """X(iν_m) as [m, x, y], between the operators with the matrices A[x, i, j] over all sites.
 
         "c" and "s": ½ ∫ dτ exp(iντ) <δO_x(τ) δO_y†>, with O = Σ A_ij (c†_i↑ c_j↑ ± c†_i↓ c_j↓).
+        "ph", for spinors: the same without the ½, and with O = Σ A_ij c†_i c_j.
         "pp": ∫ dτ exp(iντ) <P_x(τ) P_y†>, with P = Σ A_ij c_i↑ c_j↓. A symmetric A is a singlet.
         """
         sites, nu = self._sites, 2 * np.pi * np.asarray(m) / self._beta
@@ -161,6 +170,10 @@ class AndersonModel:
         """The same with n↑ − n↓. At U = 0 both are −T Σ_ω G_ac(ω) G_db(ω + ν)."""
         return self._between_orbitals("s", m).transpose(0, 3, 4, 1, 2)
 
+    def chi_ph(self, m: ArrayLike) -> Array:
+        """The same for spinors, with n_cd = c†_c c_d and without the ½."""
+        return self._between_orbitals("ph", m).transpose(0, 3, 4, 1, 2)
+
     def chi_pp(self, m: ArrayLike) -> Array:
         """∫ dτ exp(iντ) <(c_a↑ c_b↓)(τ) c†_d↓ c†_c↑> as [m, a, b, c, d].
 
@@ -177,18 +190,21 @@ class AndersonModel:
     def _averages(self) -> Array:
         """Of each c†c in the frame, of twice each double occupancy, and of twice the interaction."""
         hops = np.eye(self._size**2).reshape(-1, self._size, self._size)
-        doubles = [np.einsum("a,b,c,d->abcd", row.conj(), row.conj(), row, row) for row in self._frame]
+        own = (rows.conj().T @ rows for rows in np.split(self._frame, self._size // self.spin.indices))
+        doubles = [np.einsum("ac,bd->abcd", projector, projector) for projector in own]
         return self._engine.average([*hops, *map(frames.without_rounding, doubles), self._turned])
 
 
-def _in_best_frame(one_body: Array, tensor: Array) -> tuple[Array, Array, Array]:
+def _in_best_frame(one_body: Array, tensor: Array, spin: Spin) -> tuple[Array, Array, Array]:
     """The sites, as columns, in which H has the most blocks, and its two parts in them."""
     size = len(tensor)
     couplings = one_body[:size, size:]
     residues = np.einsum("al,bl->lab", couplings, couplings.conj())
     matrices = np.concatenate([residues, frames.traceless(one_body[None, :size, :size])])
-    frame = frames.separating_frame(matrices, tensor)
-    sites = frames.with_real_phases(frame, tensor, couplings)
+    if spin.indices == 2:
+        sites = frames.with_bath(frame := aligned_frame(matrices, tensor), couplings)
+    else:
+        sites = frames.with_real_phases(frame := frames.separating_frame(matrices, tensor), tensor, couplings)
     turned = sites.conj().T @ one_body @ sites
     group = frames.groups_in(frame, matrices)
     group = np.append(group, group[abs(turned[:size, size:]).argmax(axis=0)])

@@ -105,10 +105,22 @@ class Multiplets:
         return matrix.tocsr()
 
 
+class Spinors(Multiplets):
+    """The same for `n_sites` spinors. Each Fock state is a multiplet by itself, and no matrix needs reducing."""
+
+    def __init__(self, n_sites: int) -> None:
+        pairs = (_annihilator(site // 2, site % 2, (n_sites + 1) // 2) for site in range(n_sites))
+        states = np.flatnonzero(np.arange(4 ** ((n_sites + 1) // 2)) % 4 < (2 if n_sites % 2 else 4))
+        c = [one[states][:, states] for one in pairs]  # an odd number leaves the last spin down empty
+        self.degeneracy, self.fermion_tensor = np.ones(2**n_sites, int), cache(c.__getitem__)
+        self.hop = self.charge_tensor = cache(lambda a, b: _without_rounding(c[a].T @ c[b]))
+        self.two_body = cache(self._two_body)
+
+
 @lru_cache(maxsize=4)
-def multiplets(n_sites: int) -> Multiplets:
+def multiplets(n_sites: int, spinors: bool = False) -> Multiplets:
     """The shared basis for this number of sites; it does not depend on the Hamiltonian."""
-    return Multiplets(n_sites)
+    return Spinors(n_sites) if spinors else Multiplets(n_sites)
 
 
 def _annihilator(site: int, spin: int, n_sites: int) -> Operator:

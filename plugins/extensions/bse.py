@@ -31,6 +31,8 @@ ORDERED = (
 class BetheSalpeter(ExtensionPlugin):
     """DMFT's own χ(q, ν) and α_s, from the Bethe-Salpeter equation; the self-energy stays local."""
 
+    takes_spinors = True
+
     def memory(self, sizes: Sizes) -> float:
         return sizes.form_factors**2 * (3 * sizes.two_particle + 3 * sizes.one_particle)
 
@@ -46,7 +48,7 @@ class BetheSalpeter(ExtensionPlugin):
         if vertex.form in forms_with_factors():
             rungs = Rungs(grid, form_factors(vertex))
             chi0_wq = rungs.bubble(bare).chi0_wq
-            return rungs.leading_eigenvalue("s", chi0_wq), rungs.leading_eigenvalue("c", chi0_wq), ()
+            return *rungs.leading_eigenvalues(chi0_wq), ()
         size = box_for(vertex, grid.n_orbitals)[0]
         box = Box(grid.basis, grid.mesh, size)
         f = {r: vertex.on_box(r, box.window(0), box.window(0), 0) for r in grid.spin.channels}

@@ -5,10 +5,12 @@ Two-particle arrays here are [m, n, n′, pair, pair], with the legs and the pai
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from triqs_edf import ImpuritySolution, InputError
-from triqs_edf.toolkit import Array, TabulatedVertex, dagger, inv, mul, pair_product, two_particle_data
+from triqs_edf.toolkit import SU2, Array, Spin, TabulatedVertex, dagger, inv, mul, pair_product, two_particle_data
 
 
 def amputated_vertex(solution: ImpuritySolution) -> TabulatedVertex:
@@ -40,19 +42,21 @@ def _amputated(data: dict[str, Array], solution: ImpuritySolution) -> dict[str, 
     line, shifted = g[n + reach], g[n + reach + m[:, None]]
     equal, opposite = (in_our_order(data[name], orbitals) for name in ("up_up", "up_down"))
     _require_every_element(opposite, solution)
-    found = amputated(equal + opposite, equal - opposite, line, shifted, m, beta)
+    found = amputated([equal + opposite, equal - opposite], SU2, line, shifted, m, beta)
     _check_convention(found, pair_product(line, shifted) / beta)
     return found
 
 
-def amputated(charge: Array, spin: Array, line: Array, shifted: Array, m: Array, beta: float) -> dict[str, Array]:
-    """The same from G2_↑↑ ± G2_↑↓, which are overwritten. `line` is g(ω) as [n, a, b], and `shifted` g(ω + ν_`m`)."""
+def amputated(
+    blocks: Sequence[Array], spin: Spin, line: Array, shifted: Array, m: Array, beta: float
+) -> dict[str, Array]:
+    """The same from G2 in each channel, which is overwritten. `line` is g(ω) [n, a, b], `shifted` g(ω + ν_`m`)."""
     pair, n = pair_product(line, shifted), np.arange(len(line))
-    for block in charge, spin:
+    for block in blocks:
         block[:, n, n] += beta * pair
-    charge[m == 0] -= 2 * beta * np.einsum("nab,pdc->npabcd", line, line).reshape(charge.shape[1:])
+    blocks[0][m == 0] -= spin.degeneracy * beta * np.einsum("nab,pdc->npabcd", line, line).reshape(blocks[0].shape[1:])
     legs = inv(pair)
-    return {r: -mul(legs[:, :, None], block, legs[:, None]) for r, block in (("c", charge), ("s", spin))}
+    return {r: -mul(legs[:, :, None], block, legs[:, None]) for r, block in zip(spin.channels, blocks, strict=True)}
 
 
 def in_our_order(block: Array, orbitals: int) -> Array:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+import scipy  # loads scipy.linalg on first use
 
 from triqs_edf.toolkit import Array, Interaction, components, dagger
 
@@ -17,14 +18,35 @@ def b_by_orbital(interaction: Interaction, filling: Array, shift: Array, accurac
     N_orbital counts the orbitals on the same site as a, taken to be those that the interaction links to it.
     Another orbital fades out of the sum, and of that count, as it empties or fills: it is then only a static shift.
     """
+    opposite, equal, shares = _between_orbitals(interaction, filling)
+    numerator = (shares * (opposite + equal)) @ (1 - 2 * filling) + shift
+    denominator = (opposite**2 + equal**2) @ np.maximum(filling * (1 - filling), 100 * accuracy)
+    return np.divide(numerator, denominator, out=np.zeros(len(filling)), where=denominator > 0)
+
+
+def _between_orbitals(interaction: Interaction, filling: Array) -> tuple[Array, Array, Array]:
+    """U_aγ for opposite and for equal spins, and the 1 / N_orbital with which γ counts."""
     opposite = np.einsum("abab->ab", interaction.tensor).real
     equal = opposite - np.einsum("abba->ab", interaction.tensor).real
     site = components((opposite != 0) | (equal != 0))
-    counted = np.where(np.eye(len(site)), 1.0, _presence(filling))
-    counted *= site[:, None] == site
-    numerator = (counted * (opposite + equal)) @ (1 - 2 * filling) / counted.sum(axis=1) + shift
-    denominator = (opposite**2 + equal**2) @ np.maximum(filling * (1 - filling), 100 * accuracy)
-    return np.divide(numerator, denominator, out=np.zeros(len(filling)), where=denominator > 0)
+    counted = np.where(np.eye(len(site)), 1.0, _presence(filling)) * (site[:, None] == site)
+    return opposite, equal, counted / counted.sum(axis=1, keepdims=True)
+
+
+def b_by_spinor(interaction: Interaction, density_matrix: Array, shift: Array, accuracy: float) -> Array:
+    """`b_by_orbital` with a matrix over the two spins for each number, so that it turns with the spin's axis."""
+    size, one = len(density_matrix) // 2, np.eye(2)
+    rho = np.einsum("asat->ast", density_matrix.reshape(size, 2, size, 2))
+    opposite, equal, shares = _between_orbitals(interaction.on_orbitals, np.einsum("ass->a", rho).real / 2)
+
+    def felt(by_opposite: Array, by_equal: Array, x: Array) -> Array:
+        flipped = np.einsum("ass,tu->atu", x, one) - x
+        return scipy.linalg.block_diag(*(np.tensordot(by_opposite, flipped, 1) + np.tensordot(by_equal, x, 1)))
+
+    filling, spins = np.linalg.eigh(rho)
+    fluctuation = spins * np.maximum(filling * (1 - filling), 100 * accuracy)[:, None] @ dagger(spins)
+    root = _power(felt(opposite**2, equal**2, fluctuation), -0.5)
+    return root @ (felt(shares * opposite, shares * equal, one - 2 * rho) + shift) @ root
 
 
 def b_as_matrix(interaction: Interaction, density_matrix: Array, shift: Array, accuracy: float) -> Array:
@@ -42,7 +64,7 @@ def b_as_matrix(interaction: Interaction, density_matrix: Array, shift: Array, a
 
     def mean_field(counted: Array) -> Array:
         """Σ^HF[1 − 2ρ] / N_orbital, with each natural orbital `counted` between 0 and 1 times."""
-        n_orbital = np.tensordot(np.einsum("sab,ba->s", sites, matrix(counted)), sites, 1)
+        n_orbital = np.tensordot(np.einsum("sab,ba->s", sites, matrix(counted)), sites, 1) / interaction.spin.indices
         return _power(n_orbital, -1) @ interaction.hartree_fock(matrix(counted * (1 - 2 * filling)))
 
     numerator = shift
@@ -51,7 +73,9 @@ def b_as_matrix(interaction: Interaction, density_matrix: Array, shift: Array, a
             counted = active if group is active else active + group
             numerator = numerator + matrix(np.sqrt(group)) @ mean_field(counted) @ matrix(np.sqrt(group))
     fluctuation = matrix(np.maximum(filling * (1 - filling), 100 * accuracy))
-    squares = np.tensordot(2 * tensor - tensor.swapaxes(2, 3), tensor.conj(), ((2, 3), (2, 3)))
+    squares = np.tensordot(
+        interaction.spin.degeneracy * tensor - tensor.swapaxes(2, 3), tensor.conj(), ((2, 3), (2, 3))
+    )
     root = _power(np.einsum("acbd,dc->ab", squares, fluctuation), -0.5)
     return root @ numerator @ root
 

@@ -21,7 +21,7 @@ def suits_the_paper(interaction: Interaction) -> bool:
     negative: the orbital moment feels 3J − U, which is below zero in the paper's own model. For Kanamori's
     interaction the rule is U/5 ≤ J ≤ U/3.
     """
-    if interaction.n_orbitals != 2:
+    if (interaction := interaction.on_orbitals).n_orbitals != 2:
         return interaction.n_orbitals == 1
     bare = interaction.bare
     charge, pairing = np.linalg.eigvalsh([bare["c"], bare["e"] + bare["o"]])

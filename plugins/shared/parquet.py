@@ -11,12 +11,12 @@ from triqs_edf.toolkit import (
     SU2,
     Array,
     Basis,
+    Spin,
     bubble,
     exchange,
     inv,
     largest_eigenvalue,
     one_plus,
-    over_channels,
     pair_bubble,
 )
 
@@ -125,7 +125,7 @@ class _Trace:
 
 
 def correlation_self_energy(
-    basis: Basis, bare: dict[str, Array], phi: dict[str, Array], entering: Array, leaving: Array
+    basis: Basis, bare: dict[str, Array], phi: dict[str, Array], entering: Array, leaving: Array, spin: Spin = SU2
 ) -> Array:
     """Σ^CR = Σ_ν V(ν) G(ω+ν), with V = ¼ (Λ_c + 2Φ_c) χ0 Λ_c + ¾ (Λ_s + 2Φ_s) χ0 Λ_s.
 
@@ -133,5 +133,5 @@ def correlation_self_energy(
     Two of the three inner lines enter the full vertex, and one leaves it.
     """
     chi0 = bubble(basis, entering, leaving)
-    v = over_channels(*((bare[r] + 2 * phi[r]) @ chi0 @ bare[r] for r in SU2.channels))
+    v = spin.exchanged((bare[r] + 2 * phi[r]) @ chi0 @ bare[r] for r in spin.channels)
     return exchange(basis, v, entering)

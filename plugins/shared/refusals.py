@@ -15,7 +15,7 @@ def require_one_band(model: Model, label: str, instead: str) -> None:
 
 def refuse_attraction(model: Model, label: str) -> None:
     """Methods that drop the particle-particle ladder miss the leading fluctuation when U < 0."""
-    if np.einsum("aaaa->a", model.interaction.tensor).real.min() < 0:
+    if np.einsum("aaaa->a", model.interaction.on_orbitals.tensor).real.min() < 0:
         raise InputError(
             f"The {label} cannot treat a negative U: it leaves out the pairing fluctuations that then lead. "
             "Use solver 'ipt', 'ed' or 'cthyb' with extension=None."

@@ -10,18 +10,22 @@ from triqs_edf.toolkit import Array, dagger, inv
 from .orbitals import site_projectors
 
 
-def matched_weiss_field(problem: ImpurityProblem, hartree_fock: Array, filling: Array) -> tuple[Array, Array, bool]:
+def matched_weiss_field(
+    problem: ImpurityProblem, hartree_fock: Array, filling: Array, sites: Array | None = None
+) -> tuple[Array, Array, bool]:
     """μ0 − μ such that G0 = (iω + μ0 − h − Δ − Σ^HF)⁻¹ has the same filling as G; and that G0.
 
     `filling` is a number for each orbital, or the density matrix; μ0 − μ has its shape. A matrix is matched on
     each site, and not between sites: there a shift would be a hopping, and gives Σ_ab the wrong sign.
+    `sites` holds other projectors to match it on.
     A faint pull towards μ0 = μ decides the matter for an orbital in a gap, whose filling says nothing.
     """
     basis, inverse, size = problem.basis, problem.weiss_inverse - hartree_fock, len(filling)
     if by_orbital := filling.ndim == 1:
         (a, b), on_sites, strength = np.diag_indices(size), np.eye(size), problem.interaction.strength
     else:
-        sites, strength = site_projectors(problem.interaction), float(np.linalg.norm(problem.interaction.tensor))
+        sites = site_projectors(problem.interaction) if sites is None else sites
+        strength = float(np.linalg.norm(problem.interaction.on_orbitals.tensor))
         a, b = np.indices((size, size)).reshape(2, -1)
         on_sites = np.einsum("sac,sdb->abcd", sites, sites).reshape(size**2, -1)  # X → Σ P X P
     pull, reach = basis.accuracy / (strength + 1 / basis.beta), basis.cutoff / 8

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from triqs_edf import DataWarning, ImpurityProblem, ImpuritySolution, Model, Option, SolverPlugin
-from triqs_edf.toolkit import Sizes, frequency_weights
+from triqs_edf import DataWarning, ImpurityProblem, ImpuritySolution, InputError, Model, Option, SolverPlugin
+from triqs_edf.toolkit import Interaction, Sizes, frequency_weights
 
 from ..diagonalisation import Bath, Precision, finite_model, fitted_bath, stored_bath
 from ..diagonalisation.fitted import hopping, orbitals_mix
@@ -23,6 +23,7 @@ _AHEAD = 1e-3  # that of a later one, over the residual before it
 class ExactDiagonalisation(SolverPlugin):
     """Finite-temperature exact diagonalisation with a fitted bath, for up to three orbitals."""
 
+    takes_spinors = True
     provides = frozenset({"chi", "chi_pp", "density_matrix"})
     thresholds = frozenset({"max_fit_error"})
     bath_sites: Option[int | None] = Option(
@@ -50,10 +51,11 @@ class ExactDiagonalisation(SolverPlugin):
     measure_chi_pp = Option(False, "give the pair susceptibility, even if the vertex does not need it")
 
     def check(self, model: Model) -> None:
-        self._check_size(model.n_orbitals)
+        self._check_size(model.interaction)
 
     def memory(self, sizes: Sizes) -> float:
-        return least_memory(sizes.orbitals, self._sites_per_orbital(sizes.orbitals), sizes.ranks)
+        orbitals = sizes.orbitals // (1 + sizes.spinors)
+        return least_memory(orbitals, self._sites_per_orbital(orbitals), sizes.ranks, sizes.spinors)
 
     def solve(self, problem: ImpurityProblem) -> ImpuritySolution:
         return self._solution(problem, *self._bath(problem), rough=0.0)
@@ -71,7 +73,7 @@ class ExactDiagonalisation(SolverPlugin):
 
     def measure(self, solution: ImpuritySolution, wanted: Set[str]) -> ImpuritySolution:
         problem, bath = solution.problem, stored_bath(solution.state)
-        names = ["chi_c", "chi_s"] if self.measure_chi or "chi" in wanted else []
+        names = [f"chi_{r}" for r in problem.interaction.spin.channels] if self.measure_chi or "chi" in wanted else []
         names += ["chi_pp"] if self.measure_chi_pp or "chi_pp" in wanted else []
         if bath is None or not (names or "density_matrix" in wanted):
             return solution
@@ -82,12 +84,13 @@ class ExactDiagonalisation(SolverPlugin):
         return replace(solution, measured={**solution.measured, **found})
 
     def _bath(self, problem: ImpurityProblem) -> tuple[Bath, float]:
-        size = len(problem.h_loc)
-        self._check_size(size)
+        size, spinors = problem.interaction.on_orbitals.n_orbitals, problem.interaction.spin.indices == 2
+        self._check_size(problem.interaction)
         sites = self._sites_per_orbital(size, orbitals_mix(problem))
         if self.grow_bath and self.bath_sites is None:
             coldness = problem.team.broadcast(problem.basis.beta * hopping(problem))
             sites += sum(coldness > limit for limit in _COLD.get((size, sites), ()))
+            sites = min(sites, most_bath_sites(size, spinors))
         return fitted_bath(problem, sites, stored_bath(problem.state))
 
     def _solution(self, problem: ImpurityProblem, bath: Bath, error: float, rough: float) -> ImpuritySolution:
@@ -105,12 +108,12 @@ class ExactDiagonalisation(SolverPlugin):
             change = constant + dynamic - problem.sigma_constant - problem.sigma_dynamic
             residual = problem.team.max(np.abs(change * frequency_weights(problem.guessed_green)).max())
             state |= {"thermal_depth": info["thermal_depth"], "residual": residual}
-        poor = self._poor_fit(error, bath.energies.size, len(constant))
+        poor = self._poor_fit(error, bath, problem.interaction.spin.indices)
         return ImpuritySolution(problem, constant, dynamic, info=info, state=state, warnings=poor)
 
     def _precision(self, problem: ImpurityProblem, bath: Bath, rough: float) -> Precision:
         """The problem's tolerance is a tenth of its loop's."""
-        sites = len(problem.h_loc) + bath.energies.size
+        sites = (len(problem.h_loc) + bath.energies.size) // problem.interaction.spin.indices
         usual = _NEGLECTED.get(sites, min((100 if sites == 9 else 10) * problem.tolerance, _ROUGHEST))
         error = min(problem.tolerance, _ROUGHEST)
         return Precision(error, self.neglected_weight or usual, rough, problem.state.get("thermal_depth"))
@@ -119,14 +122,18 @@ class ExactDiagonalisation(SolverPlugin):
         """Orbitals that mix in every basis lose a symmetry, which makes each site much dearer."""
         return self.bath_sites or (5 if n_orbitals == 1 else 3 if n_orbitals == 2 and not mixed else 2)
 
-    def _check_size(self, n_orbitals: int) -> None:
-        require_size(n_orbitals, self._sites_per_orbital(n_orbitals), self.label(), "'cthyb' or 'ipt_parquet'")
+    def _check_size(self, interaction: Interaction) -> None:
+        size, spinors = interaction.on_orbitals.n_orbitals, interaction.spin.indices == 2
+        require_size(size, self._sites_per_orbital(size), self.label(), "'cthyb' or 'ipt_parquet'", spinors=spinors)
+        if spinors and self.measure_chi_pp:
+            raise InputError(f"The {self.label()} gives no pair susceptibility for spinors; leave out measure_chi_pp.")
 
-    def _poor_fit(self, error: float, n_sites: int, n_orbitals: int) -> tuple[DataWarning, ...]:
+    def _poor_fit(self, error: float, bath: Bath, indices: int) -> tuple[DataWarning, ...]:
+        n_orbitals, n_sites = (count // indices for count in bath.couplings.shape)
         usual = 0.03 if n_orbitals < 3 else 0.15  # three orbitals can hardly afford a better bath
         if error <= (usual if self.max_fit_error is None else self.max_fit_error):
             return ()
-        most = most_bath_sites(n_orbitals)
+        most = most_bath_sites(n_orbitals, indices == 2)
         remedy = f"bath_sites (up to {most}) or " if n_sites < most * n_orbitals else ""
         message = (
             f"The bath fit of the {self.label()} is poor: {n_sites} sites miss Δ by {error:.1%}, and Σ may "

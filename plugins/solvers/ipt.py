@@ -8,7 +8,7 @@ import numpy as np
 from triqs_edf import ImpurityProblem, ImpuritySolution, Model, Option, SeparableVertex, SolverPlugin
 from triqs_edf.toolkit import Array, Sizes, hermitian, inv, iterate_to_solution, one_plus
 
-from ..shared.atomic_limit import b_as_matrix, b_by_orbital
+from ..shared.atomic_limit import b_as_matrix, b_by_orbital, b_by_spinor
 from ..shared.equations import TwoForms
 from ..shared.parquet import Parquet, correlation_self_energy, with_odd_channel
 from ..shared.refusals import refuse_attraction
@@ -28,6 +28,8 @@ class _Pass:
 class Ipt(TwoForms, SolverPlugin):
     """Iterated perturbation theory for any filling and any number of orbitals."""
 
+    takes_spinors = True
+
     def solve(self, problem: ImpurityProblem) -> ImpuritySolution:
         return iterate_to_solution(self.step, problem)
 
@@ -38,20 +40,23 @@ class Ipt(TwoForms, SolverPlugin):
         return 40 * sizes.local_two_particle
 
     def _parquet(self, problem: ImpurityProblem, g0: Array, rough: bool) -> Parquet:
-        return Parquet(dict.fromkeys("cs", np.zeros(())), {})
+        return Parquet(dict.fromkeys(problem.interaction.spin.channels, np.zeros(())), {})
 
     def _evaluate(self, problem: ImpurityProblem, rough: bool = False) -> _Pass:
         basis, interaction = problem.basis, problem.interaction
         density_matrix = basis.fermion.total(problem.guessed_green)
         hartree_fock = interaction.hartree_fock(density_matrix)
-        matrices = self.uses_matrices(interaction)
+        form, sites = b_as_matrix if self.uses_matrices(interaction) else b_by_orbital, None
+        if form is b_by_orbital and interaction.spin.indices == 2:  # each orbital is matched by itself
+            form, sites = b_by_spinor, np.array([np.diag(own) for own in np.eye(len(hartree_fock) // 2).repeat(2, 1)])
+        matrices = form is not b_by_orbital
         filling = density_matrix if matrices else density_matrix.diagonal().real
-        shift, g0, matched = matched_weiss_field(problem, hartree_fock, filling)
+        shift, g0, matched = matched_weiss_field(problem, hartree_fock, filling, sites)
 
         parquet = self._parquet(problem, g0, rough)
-        sigma0 = correlation_self_energy(basis, interaction.bare, parquet.phi, g0, g0)
+        sigma0 = correlation_self_energy(basis, interaction.bare, parquet.phi, g0, g0, interaction.spin)
         sigma0 = hermitian(sigma0)  # Φ χ0 Λ is Hermitian only where its factors commute
-        b = (b_as_matrix if matrices else b_by_orbital)(interaction, filling, shift, basis.accuracy)
+        b = form(interaction, filling, shift, basis.accuracy)
         c1 = inv(one_plus(-sigma0 @ b if matrices else -sigma0 * b))  # so C1 Σ0 = (Σ0⁻¹ − B)⁻¹, which is Hermitian
 
         state = {"shift": shift, **parquet.state} if parquet.converged and matched else {}
@@ -67,6 +72,7 @@ class Ipt(TwoForms, SolverPlugin):
 class IptParquet(Ipt):
     """IPT with the simplified parquet vertex, which it also hands on (Mizuno, Ochi and Kuroki)."""
 
+    takes_spinors = False
     provides = frozenset({"vertex"})
     propagator = Option(
         "full",

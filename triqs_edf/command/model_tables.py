@@ -20,10 +20,11 @@ from .document import Table
 _KINDS = "square cubic two_orbital bilayer chain triangular honeycomb kagome emery la3ni2o7"
 _BUILT_IN: dict[str, Callable[..., lattices.Lattice]] = {kind: getattr(lattices, kind) for kind in _KINDS.split()}
 LATTICE_KEYS = {kind: tuple(signature(make).parameters) for kind, make in _BUILT_IN.items()} | {
-    "hoppings": ("hoppings", "units", "energy_unit"),
+    "hoppings": ("hoppings", "units", "energy_unit", "spinors"),
     "hk": ("file", "units", "energy_unit"),
     "wannier90": ("file", "units", "spinors", "symmetry_tolerance"),
 }
+SPIN_KEYS = "spin_orbit", "orbitals", "field"  # of any kind of lattice
 INTERACTION_KEYS = {
     "hubbard": ("U",),
     "kanamori": ("U", "J", "Up", "Jp"),
@@ -36,22 +37,31 @@ INTERACTION_KEYS = {
 def lattice_from(table: Table) -> lattices.Lattice:
     """The lattice. It leaves `table` with its keys checked, n_k among them."""
     if (kind := table.take("kind")) is None:
-        table.expect(["kind", "n_k", *(key for keys in LATTICE_KEYS.values() for key in keys)])
+        table.expect(["kind", "n_k", *SPIN_KEYS, *(key for keys in LATTICE_KEYS.values() for key in keys)])
         raise InputError(f"[lattice] needs a kind: one of {', '.join(LATTICE_KEYS)}.")
     kind = table.choice("kind", kind, LATTICE_KEYS)
-    table.expect(["n_k", *LATTICE_KEYS[kind]], f"[lattice] of kind {kind!r}")
+    table.expect(["n_k", *LATTICE_KEYS[kind], *SPIN_KEYS], f"[lattice] of kind {kind!r}")
+    lattice = _of_kind(kind, table)
+    if {"spin_orbit", "orbitals"} & set(table.values):
+        lattice = lattice.with_spin_orbit(table.required("spin_orbit"), table.required("orbitals"))
+    return lattice.with_field(table.values["field"]) if "field" in table.values else lattice
+
+
+def _of_kind(kind: str, table: Table) -> lattices.Lattice:
     if kind in _BUILT_IN:
         return _BUILT_IN[kind](**table.only(LATTICE_KEYS[kind]))
     units = units_from(table)
     if kind == "wannier90":
-        spinors = table.flag("spinors") if "spinors" in table.values else None
+        spinors = table.values.get("spinors")
         tolerance = table.values.get("symmetry_tolerance")
         return lattices.from_wannier90(table.path("file"), units=units, spinors=spinors, tolerance=tolerance)
     unit = table.text("energy_unit", "eV" if kind == "hk" else "t")
     unit = {"ev": "eV", "t": "t"}.get(unit.lower(), unit)
     if kind == "hk":
         return lattices.from_hk(table.path("file"), units=units, energy_unit=unit)
-    return lattices.from_hoppings(_hoppings(table), units=units, energy_unit=unit)
+    return lattices.from_hoppings(
+        _hoppings(table), units=units, energy_unit=unit, spinors=table.values.get("spinors", False)
+    )
 
 
 def units_from(table: Table) -> Array | None:

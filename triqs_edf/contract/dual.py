@@ -92,8 +92,26 @@ class Rungs:
         blocks = zip(self.pairs.views(chi0_wq), self.matrix[channel], self._arithmetic(chi0_wq), strict=True)
         return np.max([largest_eigenvalue(mul(to(chi0[:1]), -to(m[:1]))[0]) for chi0, m, (to, _) in blocks], axis=0)
 
+    def leading_eigenvalues(self, chi0_wq: Array) -> tuple[Array, Array]:
+        """Those of the spin and of the charge.
+
+        A mode of spinors counts for the spin if at least half of its weight is in a Pauli matrix of the spin.
+        """
+        if "s" in self.matrix:
+            return self.leading_eigenvalue("s", chi0_wq), self.leading_eigenvalue("c", chi0_wq)
+        (matrices,), size = self.matrix.values(), self.vertex.n_orbitals // 2
+        charges = np.einsum("ac,bd,st->abcsdt", np.eye(size), np.eye(size), np.eye(2)).reshape(size**2, -1)
+        charges, each = np.kron(np.eye(self.vertex.n_factors), charges[:, self.vertex.pairs]), []
+        for block, chi0, matrix in zip(self.pairs.blocks, self.pairs.views(chi0_wq), matrices, strict=True):
+            values, modes = np.linalg.eig(-chi0[0] @ matrix[0])
+            each.append((values.real, (np.abs(charges[:, block] @ modes) ** 2).sum(axis=1) / 2))
+        values, shares = np.concatenate(each, axis=-1)
+        least = values.min(axis=1, keepdims=True, initial=np.inf)
+        spin, charge = (np.where(own, values, least).max(axis=1) for own in (shares < 0.501, shares > 0.499))
+        return spin, charge
+
     def each_block(self, formula: Callable[..., Array], chi0_wq: Array) -> Array:
-        """Overwrite the bubble with formula(χ̃0, M_c, M_s), made of sums, products and inverses with real numbers."""
+        """Overwrite the bubble with formula(χ̃0, each M_r), made of sums, products and inverses with real numbers."""
         pieces = zip(self.pairs.views(chi0_wq), self._arithmetic(chi0_wq), strict=True)
         for number, (view, (to, back)) in enumerate(pieces):
             matrices = [to(blocks[number]) for blocks in self.matrix.values()]

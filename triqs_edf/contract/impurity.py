@@ -63,9 +63,9 @@ class ImpuritySolution:
     """Σ = sigma_constant + sigma_dynamic for a problem, and whatever else the solver found.
 
     `measured` may hold "chi_c" and "chi_s" ([node, pair, pair] on `basis.m`, connected, normalised like
-    the one-spin bubble), "chi_pp", "g2" and "density_matrix" (over the Fock states, whose bit a is orbital a with
-    spin up). It, `info` and `state` are archived, so they hold only arrays, numbers, strings, and lists and dicts of
-    those.
+    the one-spin bubble; with spinors, "chi_ph"), "chi_pp", "g2" and "density_matrix" (over the Fock states, whose bit
+    a is orbital a with spin up). It, `info` and `state` are archived, so they hold only arrays, numbers, strings, and
+    lists and dicts of those.
     """
 
     problem: ImpurityProblem
@@ -128,15 +128,19 @@ class ImpuritySolution:
 
     def chi_s(self, m: ArrayLike) -> Array:
         """The impurity's χ_s(iν_m) at the indices `m`, as [m, a, b, c, d] in 1/energy, if the solver measured it."""
-        return self._susceptibility("chi_s", m)
+        return self._part("s", m)
 
     def chi_c(self, m: ArrayLike) -> Array:
         """The impurity's χ_c(iν_m) at the indices `m`, as [m, a, b, c, d] in 1/energy, if the solver measured it."""
-        return self._susceptibility("chi_c", m)
+        return self._part("c", m)
 
     def chi_pp(self, m: ArrayLike) -> Array:
         """The pair susceptibility at the indices `m`, as [m, a, b, c, d] in 1/energy, if the solver measured it."""
         return self._susceptibility("chi_pp", m)
+
+    def _part(self, part: str, m: ArrayLike) -> Array:
+        spin = self.problem.interaction.spin
+        return spin.part_of(part, self._susceptibility(f"chi_{spin.holding(part)}", m))
 
     def _susceptibility(self, name: str, m: ArrayLike) -> Array:
         if name not in self.measured:

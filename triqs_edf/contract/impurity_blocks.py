@@ -19,7 +19,7 @@ from .impurity import ImpurityProblem, ImpuritySolution
 
 EACH = "impurities"
 _MATRICES = ("h_loc", "hybridisation", "sigma_constant", "sigma_dynamic", "double_counting")
-_LEGS = {"chi_c": "+--+", "chi_s": "+--+", "chi_pp": "++--"}
+_LEGS = {"chi_c": "+--+", "chi_s": "+--+", "chi_ph": "+--+", "chi_pp": "++--"}
 
 
 def _entry(joined: dict[str, Any], number: int) -> dict[str, Any]:

@@ -40,6 +40,7 @@ class LatticeResult:
     """Functions of frequency and of k_i = 2π j / n_k[i], for one spin. Without an extension, those of DMFT.
 
     They are over all orbitals of the cell, in the lattice's own frame, so that G = (iω + μ − H(k) − Σ)⁻¹.
+    With spinors, the indices of G and Σ are 2a + σ.
     """
 
     model: Model
@@ -209,8 +210,20 @@ class LatticeResult:
         return self.basis.fermion.total(np.array(sums))
 
     def chi_s(self, m: ArrayLike) -> Array:
-        """χ_s(iν_m, q) at `m`, as [m, q1, q2, (q3,) a, b, c, d] in 1/energy, normalised like the one-spin bubble."""
+        """χ_s(iν_m, q) at `m`, as [m, q1, q2, (q3,) a, b, c, d] in 1/energy, normalised like the one-spin bubble.
+
+        With spinors it is over the orbitals too, and is the mean over the three directions of the spin.
+        """
         return self._checked("s", m)
+
+    def chi_spin(self, m: ArrayLike) -> Array:
+        """∫ dτ e^{iντ} ⟨δS_i(q, τ) δS_j(−q)⟩ of the cell's spin at `m`, as [m, q1, q2, (q3,) i, j] in 1/energy.
+
+        S = σ / 2, and i and j are x, y and z. Without spinors it is half of Σ_ab χ_s[a, a, b, b], times δ_ij.
+        """
+        spin = self.model.spin
+        laws.announce(self._broken_at_rest("s"))
+        return spin.spin_tensor(self._of_ladder(spin.holding("s"), m))
 
     def chi_c(self, m: ArrayLike) -> Array:
         """χ_c(iν_m, q) at `m`, as [m, q1, q2, (q3,) a, b, c, d] in 1/energy, normalised like the one-spin bubble."""
@@ -226,7 +239,8 @@ class LatticeResult:
         """The laws that χ breaks in a `channel`, at rest and at the indices `m`, where `totals` is its Σ_ab χ_aa,bb."""
         found = self._broken_at_rest(channel)
         size = self.model.n_orbitals if self.over_cell else self.model.n_correlated
-        if m.any() and self._is_stable and size >= self.model.n_bands:  # other bands would hold spin too
+        conserved = channel in self.model.spin.channels or channel == "c"
+        if m.any() and self._is_stable and conserved and size >= self.model.n_bands:  # other bands would hold spin too
             at_rest = np.einsum("m...aabb->m...", self.unchecked_chi(channel, [0]))
             return [*found, *laws.of_dynamic_chi(channel, m, totals, at_rest)]
         return found
@@ -250,9 +264,14 @@ class LatticeResult:
 
     def unchecked_chi(self, channel: str, m: ArrayLike) -> Array:
         """`chi_s` or `chi_c` at the indices `m`, for the `channel` "s" or "c", with no warning of a broken law."""
+        spin = self.model.spin
+        return spin.part_of(channel, self._of_ladder(spin.holding(channel), m))
+
+    def _of_ladder(self, channel: str, m: ArrayLike) -> Array:
+        """χ in one of the model's channels."""
         m = self._fitting(f"χ_{channel}", m, 4)
         if self._lifts:
-            chi, rows = self._spanning.unchecked_chi(channel, m), self._spanning.model.projection
+            chi, rows = self._spanning._of_ladder(channel, m), self._spanning.model.projection
             return chi if np.array_equal(rows, np.eye(len(rows))) else turned(chi, dagger(rows), "+--+")
         if m.tolist() == [0]:
             self.prepare_static_chi(Team.alone())
@@ -274,10 +293,13 @@ class LatticeResult:
         """
         own = self._spanning if self._lifts else self
         rows = own.model.projection if self._lifts else np.eye(weights.shape[1])
-        probes = np.einsum("ia,ca,da->icd", weights, rows.conj(), rows).reshape(len(weights), -1)
+        spin = self.model.spin
+        on_spin = np.kron(np.eye(weights.shape[1] // spin.indices), spin.components(channel))
+        probes = np.einsum("ia,tba,ca,db->ticd", weights, on_spin, rows.conj(), rows, optimize=True)
+        probes, channel = probes.reshape(len(on_spin), len(weights), -1), spin.holding(channel)
         chi = own.ladder().susceptibilities(own.grid, [channel], m)[channel]
         each = (own.mesh.unfolded(values[None], order=2).reshape(-1, *values.shape[1:]) for values in chi)
-        return np.array([probes @ whole @ dagger(probes) for whole in each])
+        return np.array([sum(one @ whole @ dagger(one) for one in probes) for whole in each])
 
     @cached_property
     def _spanning(self) -> LatticeResult:

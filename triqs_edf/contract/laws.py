@@ -81,7 +81,7 @@ def of_static_chi(
             f"Do not trust χ_{channel}: its static part falls to {values.min():.3g}, and can never be negative. "
             f"{_BETTER}."
         )
-    elif channel == "s":
+    elif channel == "s" and channel in impurity.problem.interaction.spin.channels:
         local = chi.reshape(-1, *chi.shape[-4:]).mean(axis=0)
         yield from _of_moments(impurity, local if rows is None else turned(local, rows, "+--+"))
 

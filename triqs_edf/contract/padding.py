@@ -25,7 +25,8 @@ def padded_state(
     """The fields of a `LatticeResult` in which the new impurity has no interaction, Σ or vertex."""
     problem, rest = impurity.problem, np.flatnonzero(~model.projection.any(axis=0))
     inside = np.eye(model.n_orbitals)[:, : model.n_correlated]
-    model = model.changed(impurities=[*model.impurities, Impurity(rest, hubbard(0.0))], double_counting=None)
+    idle = Impurity(np.unique(rest // model.spin.indices), hubbard(0.0))
+    model = model.changed(impurities=[*model.impurities, idle], double_counting=None)
 
     def padded(x: Array, level: float = 0.0) -> Array:
         return direct_sum([x, np.broadcast_to(level * np.eye(len(rest)), (*x.shape[:-2], len(rest), len(rest)))])

@@ -31,6 +31,7 @@ class Plugin(Configurable, ABC):
     name: str = ""  # set by the registry
     former_options: ClassVar[Mapping[str, Any]] = {}  # what an archive means that is older than an option
     thresholds: ClassVar[Set[str]] = frozenset()  # options that only say when to warn, and so make no other job
+    takes_spinors: ClassVar[bool] = False  # whether it treats a model with spin-orbit coupling or a field
     left_open: Mapping[str, Any] = {}  # on a run's own copy: the options that `decide` has set, as the user gave them
 
     def label(self) -> str:
@@ -119,7 +120,7 @@ class ExtensionPlugin(Plugin):
         return form_factors(lattice.vertex)
 
     def susceptibility(self, lattice: LatticeResult, channel: str, m: ArrayLike) -> Array:
-        """χ_c or χ_s as [m, q1, q2, (q3,) a, b, c, d], by default the ladder's. One rank may call it alone."""
+        """χ in a `channel` as [m, q1, q2, (q3,) a, b, c, d], by default the ladder's. One rank may call it alone."""
         chi = self.ladder(lattice).susceptibilities(lattice.grid, [channel], as_indices(m))[channel]
         return lattice.on_whole_mesh(chi)
 

@@ -18,6 +18,7 @@ class Sizes:
     pair_elements: int  # of one pair matrix, without the blocks that vanish
     ranks: int
     form_factors: int = 1  # of the vertex: a ladder's functions grow with their square
+    spinors: bool = False  # whether `orbitals` counts each twice
 
     @property
     def one_particle(self) -> float:

@@ -1,4 +1,4 @@
-"""Recognise a Hamiltonian that lists both spins, which would pass for twice as many orbitals."""
+"""Recognise a Hamiltonian that lists both spins, which would pass for twice as many orbitals, and put it in order."""
 
 import itertools
 import re
@@ -16,17 +16,56 @@ from .labels import split_spin
 
 # Wannier functions are localised numerically, so the two spins agree only to this fraction of the bandwidth.
 PAIRED = 1e-3
+ORDERS = "alternating", "blocks"
 _GENERAL_K = np.array([[0.37, 1.13, 2.41], [2.03, -0.71, 0.59], [-1.31, 2.77, -1.87]])
 _TIME_REVERSAL_K = np.pi * np.array(list(itertools.product((0, 1), repeat=3)))
 
 
-def one_spin(hoppings: Mapping[Any, Array], source: object, spinors: bool | None) -> dict[Any, Array]:
-    """The hoppings {R: H(R)} from `source`, for one spin. `spinors` says whether they list both spins."""
-    if spinors is not None and not isinstance(spinors, bool | np.bool_):
-        raise InputError(f"spinors must be true or false; got {spinors!r}.")
+def kept_indices(
+    hoppings: Mapping[Any, Array], source: object, spinors: bool | str | None
+) -> tuple[dict[Any, Array], Array | None]:
+    """The hoppings {R: H(R)} from `source`, where `spinors` says whether they list both spins, or in which order.
+
+    Where the spins mix or differ, H gets the indices 2a + σ, and their former places come with it.
+    Otherwise it is that of one spin.
+    """
+    if not (
+        spinors is None or isinstance(spinors, bool | np.bool_) or (isinstance(spinors, str) and spinors in ORDERS)
+    ):
+        raise InputError(f"spinors must be true, false, {' or '.join(map(repr, ORDERS))}; got {spinors!r}.")
     if not spinors:
-        return dict(hoppings)
-    return dict(zip(hoppings, _spin_block(*_arrays(hoppings), source), strict=True))
+        return dict(hoppings), None
+    vectors, matrices = _arrays(hoppings)
+    if (size := matrices.shape[1]) % 2:
+        raise InputError(f"{source} cannot hold spinors: its number of functions, {size}, is odd.")
+    orders = dict(zip(ORDERS, (np.arange(size), np.arange(size).reshape(2, -1).T.ravel()), strict=True))
+    tried = [orders[spinors]] if isinstance(spinors, str) else list(orders.values())[: 1 + (size > 2)]
+    each, tolerance = [matrices[:, order][:, :, order] for order in tried], _tolerance(vectors, matrices)
+    for h in each:
+        if np.abs(_spin_dependent(h)).max() <= tolerance:
+            return dict(zip(hoppings, (h[:, ::2, ::2] + h[:, 1::2, 1::2]) / 2, strict=True)), None
+    best = _likeliest(each, tolerance, source)
+    return dict(zip(hoppings, each[best], strict=True)), tried[best]
+
+
+def _spin_dependent(h: Array) -> Array:
+    return np.array([h[:, ::2, ::2] - h[:, 1::2, 1::2], h[:, ::2, 1::2], h[:, 1::2, ::2]])
+
+
+def _likeliest(each: list[Array], tolerance: float, source: object) -> int:
+    """The order in which H is even under time reversal, and else that in which it depends far less on the spin."""
+    flip = np.kron(np.eye(each[0].shape[1] // 2), [[0, 1], [-1, 0]])
+    even = [np.abs(flip @ h.conj() @ flip.T - h).max() <= tolerance for h in each]
+    sizes = [
+        float(np.linalg.norm(_spin_dependent(h))) if kept or not any(even) else np.inf
+        for h, kept in zip(each, even, strict=True)
+    ]
+    if len(each) > 1 and 2 * min(sizes) > max(sizes):
+        raise InputError(
+            f"The hoppings of {source} do not show the order of the spins. Set spinors='alternating' if each "
+            "orbital's two spins follow one another, or spinors='blocks' if all of one spin come first."
+        )
+    return int(np.argmin(sizes))
 
 
 def _arrays(hoppings: Mapping[Any, Array]) -> tuple[Array, Array]:
@@ -44,9 +83,8 @@ def refuse_spinor_file(hoppings: Mapping[Any, Array], path: Path) -> None:
     if evidence:
         raise InputError(
             f"{path} seems to hold spinors: {evidence}. Its {len(next(iter(hoppings.values())))} Wannier functions "
-            "would be taken for as many orbitals, each with two spins. If they are spinors without spin-orbit "
-            "coupling, set spinors=True, and one spin is kept. If they are distinct orbitals, set spinors=False. "
-            "(In a job file: spinors = true or false in [lattice].) Spin-orbit coupling is not supported."
+            "would be taken for as many orbitals, each with two spins. If they are spinors, set spinors=True. "
+            "If they are distinct orbitals, set spinors=False. (In a job file: spinors = true or false in [lattice].)"
         )
 
 
@@ -81,23 +119,6 @@ def paired_bands(hoppings: Mapping[Any, Array]) -> str | None:
     if np.abs(matrices.imag).max() > tolerance:  # without inversion, spin-orbit coupling splits the pairs elsewhere
         return "it is complex, and its bands form Kramers pairs at all k = −k"
     return None
-
-
-def _spin_block(vectors: Array, matrices: Array, source: object) -> Array:
-    """H(R) of one spin. The spins alternate, or the second follows the whole of the first."""
-    size = matrices.shape[1]
-    if size % 2:
-        raise InputError(f"{source} cannot hold spinors: its number of functions, {size}, is odd.")
-    misfits = []
-    for up, down in ((slice(0, None, 2), slice(1, None, 2)), (slice(size // 2), slice(size // 2, None))):
-        splitting, mixing = matrices[:, up, up] - matrices[:, down, down], matrices[:, up, down]
-        misfits.append(max(np.abs(splitting).max(), np.abs(mixing).max()))
-        if misfits[-1] <= _tolerance(vectors, matrices):
-            return (matrices[:, up, up] + matrices[:, down, down]) / 2
-    raise InputError(
-        f"The two spins of {source} are mixed or differ, by {min(misfits):.2g}, as with spin-orbit coupling or "
-        "magnetic order. The method needs SU(2) symmetry: use a calculation without either."
-    )
 
 
 def _bands(vectors: Array, matrices: Array, k: Array) -> Array:

@@ -145,6 +145,7 @@ class Job:
             settings = Settings(**settings.options | {"hold_density": holds})
         vertex = None if vertex is None else resolve(vertex, VertexPlugin)
         job = cls(model, beta, shape, solver, vertex, extension, settings, notes)
+        job._check_spinors()
         job._check_bands()
         job._check_settings()
         job = job.decided([job])
@@ -177,6 +178,16 @@ class Job:
     def fixed_mu(self) -> float | None:
         """The impurity's μ, unless it follows from the density."""
         return self.solver.mu if isinstance(self.solver, ImportedSolution) else self.model.mu
+
+    def _check_spinors(self) -> None:
+        if self.model.lattice.spinors and (unable := [plugin for plugin in self.plugins if not plugin.takes_spinors]):
+            roles = SolverPlugin, VertexPlugin, ExtensionPlugin
+            able = {role.role: [repr(name) for name, x in loadable(role).items() if x.takes_spinors] for role in roles}
+            raise InputError(
+                f"The {' and the '.join(plugin.label() for plugin in unable)} cannot treat spinors, as with spin-orbit "
+                f"coupling or a field. Use preset='accurate', or "
+                f"{'; '.join(role + '=' + ' or '.join(names) for role, names in able.items())}."
+            )
 
     def _check_bands(self) -> None:
         if isinstance(bands := self.model.lattice, Bands):
@@ -248,6 +259,8 @@ def _preset_solver(preset: dict[str, Any], model: Model) -> tuple[Plugin, tuple[
     """The first of the preset's solvers that takes this model here, with a warning if that is the last resort."""
     solvers = [create("solver", preset["solver"], preset["solver_options"])]
     solvers += [create("solver", name, {}) for name in preset["else"]]
+    if model.lattice.spinors:  # the first then says why it cannot
+        return solvers[0], ()
     for solver in solvers[:-1]:
         with suppress(InputError):
             for block in model.blocks:

@@ -27,12 +27,12 @@ def least_sizes(job: Job, nodes: int, ranks: int) -> Sizes:
 
 def estimate(job: Job, sizes: Sizes) -> tuple[float, float]:
     """Bytes on each rank during the run, and on the one rank that evaluates G, Σ and χ(q, 0) for the archive."""
-    model = job.model
+    model, sizes = job.model, replace(sizes, spinors=job.model.lattice.spinors)
     on_mesh = COMPLEX * sizes.points * model.n_orbitals**2
     each = 3 * on_mesh + 100 * sizes.points + (6 + sizes.ranks) * sizes.one_particle
     largest = replace(sizes, orbitals=max(impurity.n_orbitals for impurity in model.impurities))
     if job.vertex is not None:
-        sizes = replace(sizes, form_factors=job.vertex.most_form_factors(largest.orbitals))
+        sizes = replace(sizes, form_factors=job.vertex.most_form_factors(largest.orbitals // model.spin.indices))
     each += sum(plugin.memory(sizes if plugin is job.extension else largest) for plugin in job.plugins)
     if not model.is_plain:  # G over all the bands
         each += 5 * replace(sizes, orbitals=ceil(model.n_bands)).one_particle

@@ -17,6 +17,7 @@ from ..errors import DataWarning, InputError
 from .impurities import UNITARY, nearest_unitary
 from .lattices import Lattice, _units
 from .mesh_hoppings import hoppings_from_mesh
+from .spin import with_spins
 
 # Errors of H(k), relative to the width of the orbitals' bands.
 CLOSED = 0.02  # the most that other bands may shift the orbitals, for H(k) to be interpolated
@@ -148,6 +149,21 @@ class Bands(Lattice):
         operations = zip(self.symmetries, self.time_reversed, strict=True)
         images = (d @ (local.swapaxes(-1, -2) if reverse else local) @ dagger(d) for d, reverse in operations)
         return sum(images, 0 * local) / len(self.symmetries)
+
+    def _with_spins(self) -> Lattice:
+        if self.spinors:
+            return self
+        doubled = {name: with_spins(getattr(self, name)) for name in ("h_k", "projectors")}
+        return replace(super()._with_spins(), **doubled, n_bands=2 * self.n_bands, solver_blocks=None)  # type: ignore
+
+    def _plus(self, local: Array, on_every_band: Array | None = None) -> Lattice:
+        """A field acts on the other bands too, if they are bands of one spin each."""
+        if self.is_reduced:
+            raise InputError("These bands are on a mesh that is reduced by symmetry, which a new term would break.")
+        term, size = dagger(self.projectors) @ local @ self.projectors, self.h_k.shape[-1]
+        if on_every_band is not None and np.array_equal(with_spins(self.projectors[:, ::2, ::2]), self.projectors):
+            term = np.kron(np.eye(size // 2), on_every_band) * (np.arange(size) < self.n_bands[:, None, None])
+        return replace(super()._plus(local), h_k=self.h_k + term, symmetries=None, time_reversed=None)  # type: ignore
 
     def __repr__(self) -> str:
         mesh = f"{len(self.h_k)} irreducible" if self.is_reduced else "×".join(map(str, self.n_k))

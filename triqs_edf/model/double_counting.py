@@ -11,6 +11,7 @@ from ..base.linalg import Array, dagger
 from ..errors import InputError, unknown
 from .impurities import Impurity
 from .interactions import Interaction
+from .spin import with_spins
 
 RULES = ("fll", "amf", "held")
 
@@ -20,7 +21,7 @@ def potential(rule: str, interaction: Interaction, electrons: float) -> float:
 
     U is the mean of U_abab, and U − J that of U_abab − U_abba over a ≠ b. No rotation changes them.
     """
-    size, tensor = interaction.n_orbitals, interaction.tensor
+    size, tensor = interaction.on_orbitals.n_orbitals, interaction.on_orbitals.tensor
     direct, exchange = np.einsum("abab", tensor).real, np.einsum("abba", tensor).real
     u = direct / size**2
     j = u - (direct - exchange) / (size * (size - 1)) if size > 1 else 0.0
@@ -47,14 +48,17 @@ def checked_double_counting(given: Any, impurities: Sequence[Impurity]) -> str |
     if listed and any(isinstance(value, str) for value in given):
         raise InputError(f"A list for double_counting holds numbers or matrices; a rule is for all. Got {given!r}.")
     values = given if listed else [given] * len(impurities)
-    return tuple(_matrix(value, impurity.n_orbitals) for value, impurity in zip(values, impurities, strict=True))
+    return tuple(_matrix(value, impurity) for value, impurity in zip(values, impurities, strict=True))
 
 
-def _matrix(value: Any, size: int) -> Array:
+def _matrix(value: Any, impurity: Impurity) -> Array:
+    size = impurity.n_orbitals
     try:
         matrix = np.array(np.nan if isinstance(value, str | bool) else value, complex)
     except (TypeError, ValueError):
         matrix = np.array(np.nan)
+    if matrix.shape == (size // 2,) * 2 and impurity.interaction.spin.indices == 2:
+        matrix = with_spins(matrix)
     if np.isfinite(matrix).all() and matrix.shape in ((), (size, size)):
         matrix = matrix if matrix.ndim else matrix * np.eye(size)
         if np.abs(matrix - dagger(matrix)).max() <= 1e-8 * np.abs(matrix).max():

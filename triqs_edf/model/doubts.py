@@ -10,6 +10,7 @@ from ..base.linalg import Array, components
 from ..errors import EdfWarning, ModelWarning
 from .equivalence import DECLARED, Twin
 from .geometry import balanced_positions
+from .lattices import Lattice
 from .model import Model
 
 APART = 0.15  # cells, between two orbitals that sit on different atoms
@@ -22,14 +23,17 @@ FAINT = 1e-5  # of the local G0: a bond that does not matter
 
 def doubts_about(model: Model) -> Iterator[EdfWarning]:
     """Warnings for orbitals that an Operator left out, and for a model without `impurities`."""
-    if idle := [one.orbitals[i] for one in model.impurities for i in one.interaction.unmentioned]:
+    if idle := [one.as_given.orbitals[i] for one in model.impurities for i in one.interaction.unmentioned]:
         yield ModelWarning(
             f"The Operator leaves the orbitals {idle} without interaction. If they should have it too, sum it over "
             "them. If they should not, list only the others in impurities=, or use interactions.from_triqs(operator, "
             "n_orbitals)."
         )
-    if model.lists_impurities or model.n_orbitals == 1:
+    if model.lists_impurities or model.n_orbitals == model.spin.indices:
         return
+    if model.lattice.spinors:
+        averaged = (model.lattice.matrices[:, ::2, ::2] + model.lattice.matrices[:, 1::2, 1::2]) / 2
+        model = Model(Lattice(model.lattice.vectors, averaged, model.lattice.units, ""), model.interaction)
     vectors, matrices = model.lattice.vectors, model.lattice.matrices
     places, copies = _places(vectors, matrices), _copies(vectors, matrices)
     atoms = places if _hop_between(places, vectors, matrices) and not copies.any() else copies

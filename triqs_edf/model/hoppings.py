@@ -22,6 +22,7 @@ class Hoppings:
     as_read: dict[str, Array] | None = None  # the vectors and matrices of a file, before its rounding was averaged out
     positions: Array | None = None  # of the orbitals, [a, 3] in lattice coordinates, where they are known
     like_spinors: str | None = None  # why its orbitals may be the two spins of half as many, where nobody has said
+    spinors: bool = False  # whether the index is 2a + σ, for the orbital a and the spin σ
 
     @property
     def dimension(self) -> int:
@@ -29,7 +30,7 @@ class Hoppings:
 
     @property
     def n_orbitals(self) -> int:
-        """The number of orbitals and sites in one cell."""
+        """The number of orbitals and sites in one cell. With spinors each counts twice, so it is the size of H."""
         return self.matrices.shape[1]
 
     @property

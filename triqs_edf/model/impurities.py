@@ -16,6 +16,7 @@ from ..base.options import integer
 from ..errors import InputError
 from . import interactions
 from .interactions import Interaction
+from .spin import with_spins
 
 UNITARY = 1e-4  # a frame from a file has few digits; the nearest unitary matrix takes its place
 
@@ -27,6 +28,7 @@ class Impurity:
     `interaction` replaces the model's. The columns of the unitary `frame` are the local orbitals, as in
     dft_tools' `rot_mat`: X_local = frame† X frame. The interaction and the results are in that frame.
     Impurities with the same integer `kind` share one solution, even if they differ by a few percent.
+    With spinors, `orbitals` still counts orbitals, and `frame` acts on them or on their spinors.
     """
 
     orbitals: Any
@@ -38,12 +40,24 @@ class Impurity:
     def n_orbitals(self) -> int:
         return len(self.orbitals)
 
+    @property
+    def as_given(self) -> Impurity:
+        """One of a model of spinors, with its orbitals and its interaction as a user gives them."""
+        if not isinstance(self.interaction, Interaction) or self.interaction.spin.indices == 1:
+            return self
+        orbitals, frame = tuple(index // 2 for index in self.orbitals[::2]), self.frame[::2, ::2]
+        frame = frame if np.array_equal(with_spins(frame), self.frame) else self.frame
+        return Impurity(orbitals, self.interaction.on_orbitals, frame, self.kind)
 
-def checked_impurities(given: Any, interaction: Any, n_orbitals: int) -> tuple[Impurity, ...]:
-    """Whatever a user may give, as impurities that each have a tuple of orbitals, an `Interaction` and a frame."""
+
+def checked_impurities(given: Any, interaction: Any, n_orbitals: int, spinors: bool = False) -> tuple[Impurity, ...]:
+    """Whatever a user may give, as impurities that each have a tuple of orbitals, an `Interaction` and a frame.
+
+    With `spinors`, all three then have the indices 2a + σ.
+    """
     if not _is_list(given) or not len(given):
         raise InputError(f"impurities must be a list of lists of orbitals, such as [[0, 1], [2, 3]]; got {given!r}.")
-    entries = [entry if isinstance(entry, Impurity) else Impurity(entry) for entry in given]
+    entries = [entry.as_given if isinstance(entry, Impurity) else Impurity(entry) for entry in given]
     orbitals = [_orbitals(entry.orbitals, n_orbitals) for entry in entries]
     listed = [orbital for group in orbitals for orbital in group]
     if repeated := sorted({orbital for orbital in listed if listed.count(orbital) > 1}):
@@ -57,7 +71,11 @@ def checked_impurities(given: Any, interaction: Any, n_orbitals: int) -> tuple[I
             raise InputError(f"Impurity {number} has no interaction: give one to the model, or to this Impurity.")
         sized = interactions._for_orbitals(chosen, len(own), f"impurity {number}")
         kind = None if entry.kind is None else integer("kind", entry.kind)
-        found.append(Impurity(own, sized, _frame(entry.frame, len(own), number), kind))
+        whole = spinors and _is_list(entry.frame) and len(entry.frame) == 2 * len(own)
+        frame = _frame(entry.frame, len(own) * (1 + whole), number)
+        if spinors:
+            own, sized = tuple(2 * a + spin for a in own for spin in (0, 1)), sized.on_spinors()
+        found.append(Impurity(own, sized, with_spins(frame) if spinors and not whole else frame, kind))
     return tuple(found)
 
 
@@ -86,6 +104,8 @@ def _one_for_each(interaction: Any, orbitals: list[tuple[int, ...]], n_orbitals:
         if interactions.from_triqs(interaction).n_orbitals <= min(map(len, orbitals)):
             return [interaction] * len(orbitals)
         interaction = interactions._for_orbitals(interaction, n_orbitals)
+    if isinstance(interaction, Interaction):
+        interaction = interaction.on_orbitals
     if not isinstance(interaction, Interaction) or interaction.n_orbitals != n_orbitals:
         return [interaction] * len(orbitals)
     if len(orbitals[0]) == n_orbitals:

@@ -15,12 +15,15 @@ from ..base.linalg import Array, components
 from ..base.options import integer, real
 from ..errors import InputError
 from ..formats.operators import tensor_of
-from .spin import SU2, Spin
+from .spin import SPINOR, SU2, Spin
 
 
 @dataclass(frozen=True, eq=False)
 class Interaction:
-    """The tensor U_abcd of one cell, and the bare vertices that follow from it."""
+    """The tensor U_abcd of one cell, and the bare vertices that follow from it.
+
+    In a model of spinors its indices are spinors too, and H = ½ Σ U_abcd c†_a c†_b c_d c_c.
+    """
 
     tensor: Array
     unmentioned: tuple[int, ...] = ()  # the orbitals that were added to an Operator to make it fit
@@ -32,13 +35,24 @@ class Interaction:
 
     @cached_property
     def bare(self) -> dict[str, Array]:
-        """Λ_r for r = c, s, e, o, as matrices over pairs (ab),(cd): Λ_c = U_c and Λ_s = −U_s."""
+        """Λ_r for r = c, s, e, o, as matrices over pairs (ab),(cd): Λ_c = U_c and Λ_s = −U_s. Spinors have "ph"."""
         return self.spin.bare(self.tensor)
+
+    @cached_property
+    def on_orbitals(self) -> Interaction:
+        """As it was given."""
+        return self if self.spin is SU2 else Interaction(self.tensor[::2, 1::2, ::2, 1::2].copy(), self.unmentioned)
+
+    def on_spinors(self) -> Interaction:
+        """The same interaction with the indices 2a + σ."""
+        require_orbitals(size := 2 * self.n_orbitals)
+        tensor = np.einsum("abcd,su,tv->asbtcudv", self.tensor, np.eye(2), np.eye(2)).reshape((size,) * 4)
+        return Interaction(tensor, self.unmentioned, SPINOR)
 
     @cached_property
     def strength(self) -> float:
         """A bound on the level shifts that the interaction causes: U for one band."""
-        return float(np.abs(self.bare["c"]).sum(axis=1).max())
+        return float(np.abs(self.on_orbitals.bare["c"]).sum(axis=1).max())
 
     @cached_property
     def atoms(self) -> Array:
@@ -48,10 +62,10 @@ class Interaction:
 
     def hartree_fock(self, density_matrix: Array) -> Array:
         """Σ^HF_ab = Σ_cd (U_c)_ab,cd ρ_cd, with ρ_cd = G_cd(τ = 0⁻) for one spin."""
-        return (self.bare["c"] @ density_matrix.ravel()).reshape(density_matrix.shape)
+        return (self.bare[self.spin.channels[0]] @ density_matrix.ravel()).reshape(density_matrix.shape)
 
     def __repr__(self) -> str:
-        return f"<Interaction: {self.n_orbitals} orbital(s), largest element {np.abs(self.tensor).max():g}>"
+        return f"<Interaction: {self.on_orbitals.n_orbitals} orbital(s), largest element {np.abs(self.tensor).max():g}>"
 
 
 @dataclass(frozen=True)
@@ -133,7 +147,7 @@ def _for_orbitals(interaction: Any, n_orbitals: int, holder: str = "the lattice"
         interaction = Interaction(tensor, tuple(map(int, idle)))
     if not isinstance(interaction, Interaction):
         interaction = from_tensor(interaction)
-    if interaction.n_orbitals != n_orbitals:
+    if (interaction := interaction.on_orbitals).n_orbitals != n_orbitals:
         raise InputError(
             f"The interaction has the wrong size: it acts on {interaction.n_orbitals} orbital(s), "
             f"and {holder} has {n_orbitals}."

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -18,13 +18,15 @@ from ..base.options import real
 from ..errors import InputError
 from ..formats.centres import centres_beside
 from ..formats.digits import printed_decimals
-from ..formats.spinors import one_spin, paired_bands, refuse_spinor_file, spin_order
+from ..formats.spinors import kept_indices, paired_bands, refuse_spinor_file, spin_order
 from ..formats.triqs_containers import hoppings_of, positions_of
 from ..formats.unit_cell import cell_beside, read_cell
 from ..formats.wannier90 import read_hoppings
 from .geometry import balanced_positions
 from .hoppings import Hoppings
 from .rounding import has_six_decimals, restored_hoppings, tolerance_for
+from .spin import with_spins
+from .spin_terms import spin_orbit, zeeman
 from .zone import named_points
 
 
@@ -37,8 +39,41 @@ class Lattice(Hoppings):
         """The named points of the zone, such as "K", with k in radians."""
         return named_points(self)[0]
 
+    def with_field(self, field: ArrayLike) -> Lattice:
+        """The lattice of spinors with −h σ_z on every orbital, or with −h·σ for a `field` of three components.
+
+        The field is an energy, g μ_B B / 2, and acts on the spin alone. Example: `square().with_field(0.01)`.
+        """
+        both, term = self._with_spins(), zeeman(field)
+        return both._plus(np.kron(np.eye(both.n_orbitals // 2), term), term)
+
+    def with_spin_orbit(self, strength: float, orbitals: str | Sequence[str | None]) -> Lattice:
+        """The lattice of spinors with λ L·S on its d orbitals, where λ is the `strength`.
+
+        `orbitals` has a name for each orbital of the cell, as for `interactions.slater`, or None where there is no
+        coupling. A name that comes again begins the next atom. All atoms have the same axes x, y and z.
+
+        Example: `t2g.with_spin_orbit(0.1, orbitals=["xz", "yz", "xy"])`.
+        """
+        both = self._with_spins()
+        return both._plus(spin_orbit(strength, orbitals, both.n_orbitals // 2))
+
+    def _with_spins(self) -> Lattice:
+        if self.spinors:
+            return self
+        if self.like_spinors is not None:
+            raise InputError(f"This lattice may list both spins already: {self.like_spinors}. Say so with spinors=.")
+        places = None if self.positions is None else np.repeat(self.positions, 2, axis=0)
+        return replace(self, matrices=with_spins(self.matrices), positions=places, as_read=None, spinors=True)
+
+    def _plus(self, local: Array, on_every_band: Array | None = None) -> Lattice:
+        """With this term in H(R = 0)."""
+        matrices = self.matrices + np.multiply.outer(~self.vectors.any(axis=1), local)
+        return replace(self, matrices=matrices, as_read=None)
+
     def __repr__(self) -> str:
-        return f"<Lattice: {self.dimension}D, {self.n_orbitals} orbital(s), {len(self.vectors)} hopping vectors>"
+        size = f"{self.n_orbitals} {'spinors' if self.spinors else 'orbital(s)'}"
+        return f"<Lattice: {self.dimension}D, {size}, {len(self.vectors)} hopping vectors>"
 
 
 def from_hoppings(
@@ -47,13 +82,14 @@ def from_hoppings(
     units: ArrayLike | None = None,
     energy_unit: str = "t",
     positions: ArrayLike | None = None,
+    spinors: bool = False,
 ) -> Lattice:
     """A lattice from `hoppings` = {R: H(R)}, where R has two or three integers and H(R) is a matrix or a number.
 
     Give both R and −R; H(−R) must be H(R)†. `units` holds the lattice vectors as rows. `energy_unit`
     labels plots, and "eV" allows a temperature in kelvin. `positions` holds those of the orbitals as rows, in
     lattice coordinates; in a plane lattice, a third column is the height in units of the layer spacing.
-    H(k) has no phase from them.
+    H(k) has no phase from them. With `spinors`, the index of H is 2a + σ, for the orbital a and the spin σ.
 
     Example: `from_hoppings({(1, 0): -1, (-1, 0): -1, (0, 1): -0.5, (0, -1): -0.5})`.
     """
@@ -74,8 +110,12 @@ def from_hoppings(
             hermitian[vector], hermitian[opposite] = (matrix + partner) / 2, dagger(matrix + partner) / 2
     vectors = sorted(hermitian)
     matrices = np.array([hermitian[vector] for vector in vectors])
-    places = _positions(positions, size)
-    return Lattice(np.array(vectors), matrices, _units(units, dimension), str(energy_unit), positions=places)
+    if not isinstance(spinors, bool | np.bool_) or (spinors and size % 2):
+        raise InputError(
+            f"spinors must be true or false, and true needs an even size of H; got {spinors!r} and {size}."
+        )
+    more: dict[str, Any] = {"positions": _positions(positions, size), "spinors": bool(spinors)}
+    return Lattice(np.array(vectors), matrices, _units(units, dimension), str(energy_unit), **more)
 
 
 def _positions(given: ArrayLike | None, size: int) -> Array | None:
@@ -193,7 +233,7 @@ def from_wannier90(
     path: str | os.PathLike[str],
     *,
     units: ArrayLike | str | os.PathLike[str] | None = None,
-    spinors: bool | None = None,
+    spinors: bool | str | None = None,
     tolerance: float | None = None,
 ) -> Lattice:
     """The lattice of Wannier90's `_hr.dat` or `_tb.dat` at `path`, in eV. With no hopping along a₃ it is 2D.
@@ -201,20 +241,23 @@ def from_wannier90(
     `units` holds the lattice vectors as rows, or names a `.win` or `.wout`. By default they are those of the
     `_tb.dat`, or of such a file beside this one. The orbitals' positions come from the `_tb.dat`, or from a `.wout`
     or `_centres.xyz` beside it.
-    A file that seems to list both spins is refused, unless `spinors` says whether it does. H is `symmetrised`
-    within `tolerance`: by default five units of the last printed digit, and not at all with 0.
+    A file that seems to list both spins is refused, unless `spinors` says whether it does. Where the spins mix or
+    differ, the lattice is one of spinors; otherwise one spin is kept. Their order is found from H, or `spinors` names
+    it: "alternating", or "blocks" for all of one spin first.
+    H is `symmetrised` within `tolerance`: by default five units of the last printed digit, and not at all with 0.
     """
     both = read_hoppings(path)
-    table = one_spin(both, path, spinors)
+    table, order = kept_indices(both, path, spinors)
     if spinors is None:
         refuse_spinor_file(table, Path(path))
     cell = cell_beside(Path(path)) if units is None else cell_from(units)
     planar = not any(vector[2] and matrix.any() for vector, matrix in table.items())
-    positions = _from_centres(centres_beside(Path(path), len(next(iter(both.values())))), cell, table, planar)
+    centres = centres_beside(Path(path), len(next(iter(both.values()))))
+    positions = _from_centres(centres if centres is None or order is None else centres[order], cell, table, planar)
     if planar:
         table = {vector[:2]: matrix for vector, matrix in table.items() if not vector[2]}
         cell = in_plane(cell)
-    as_read = from_hoppings(table, units=cell, energy_unit="eV", positions=positions)
+    as_read = from_hoppings(table, units=cell, energy_unit="eV", positions=positions, spinors=order is not None)
     if tolerance is not None:
         return symmetrised(as_read, tolerance)
     return _without_rounding(as_read, printed_decimals(Path(path)))
@@ -247,23 +290,24 @@ def _without_rounding(as_read: Lattice, decimals: int | None) -> Lattice:
 
 
 def from_triqs(
-    lattice: Any, *, energy_unit: str = "t", spinors: bool | None = None, tolerance: float | None = None
+    lattice: Any, *, energy_unit: str = "t", spinors: bool | str | None = None, tolerance: float | None = None
 ) -> Lattice:
     """Convert `lattice`, a TRIQS `TBLattice` in one, two or three dimensions.
 
     `energy_unit` labels plots, and "eV" allows a temperature in kelvin.
-    `spinors` says whether it lists both spins, of which one is then kept. By default it does if its orbitals are
+    `spinors` says whether it lists both spins, as for `from_wannier90`. By default it does if its orbitals are
     named like "up" and "do". If only its degenerate bands suggest so, a `Model` asks.
     H is `symmetrised` within `tolerance`. By default that is done only to hoppings that have Wannier90's six decimals.
     """
     (table, units, names), places = hoppings_of(lattice), positions_of(lattice)
     if spinors is not False and (order := spin_order(names)):
-        table, spinors = {vector: matrix[np.ix_(order, order)] for vector, matrix in table.items()}, True
+        table, spinors = {vector: matrix[np.ix_(order, order)] for vector, matrix in table.items()}, "alternating"
         places = None if places is None else places[order]
-    table = one_spin(table, "the TBLattice", spinors)
+    table, kept = kept_indices(table, "the TBLattice", spinors)
+    places = places if places is None or kept is None else places[kept]
     cell = in_plane(units) if len(next(iter(table))) == 2 else units
     places = None if places is None else _of_one_spin(places, len(next(iter(table.values()))))
-    as_read = from_hoppings(table, units=cell, energy_unit=energy_unit, positions=places)
+    as_read = from_hoppings(table, units=cell, energy_unit=energy_unit, positions=places, spinors=kept is not None)
     if spinors is None and not any(re.search("[A-Za-z]", name) for name in names):
         as_read = replace(as_read, like_spinors=paired_bands(table))
     if tolerance is not None:

@@ -28,6 +28,8 @@ class Model:
     is a list with one for each, and the other orbitals have none. By default the whole cell is one impurity.
     `double_counting` is "fll", "amf" or "held", which follow each impurity's occupation, or a number, or a
     list with a number or a matrix for each impurity.
+
+    On a lattice of spinors, `interaction` and `impurities` are still given for the orbitals.
     """
 
     def __init__(
@@ -48,12 +50,11 @@ class Model:
             raise InputError("Give either density or mu, not both.")
         self.lattice: lattices.Lattice = lattice
         self.lists_impurities = impurities is not None
+        size = self.n_orbitals // (1 + lattice.spinors)
         if impurities is None:
             _require_one_spin(lattice, interaction)
-            impurities = [Impurity(range(self.n_orbitals), interactions._for_orbitals(interaction, self.n_orbitals))]
-        self.impurities = checked_impurities(
-            impurities, interaction if self.lists_impurities else None, self.n_orbitals
-        )
+            impurities, interaction = [Impurity(range(size), interactions._for_orbitals(interaction, size))], None
+        self.impurities = checked_impurities(impurities, interaction, size, lattice.spinors)
         self.blocks = blocks_of(self.impurities)
         self.interaction = _joined_interaction(self.impurities)  # over the correlated space
         self.spin = self.interaction.spin
@@ -68,7 +69,7 @@ class Model:
 
     @property
     def n_orbitals(self) -> int:
-        """The orbitals of the cell, with those that have no interaction."""
+        """The orbitals of the cell, with those that have no interaction. With spinors each counts twice."""
         return self.lattice.n_orbitals
 
     @property
@@ -114,7 +115,9 @@ class Model:
             kept |= {"density": self.density, "mu": self.mu}
         if not self.lists_impurities and "impurities" not in changes:
             return Model(self.lattice, self.interaction if interaction is None else interaction, **kept | changes)
-        listed = self.impurities if interaction is None else [replace(i, interaction=None) for i in self.impurities]
+        listed = (
+            self.impurities if interaction is None else [replace(i.as_given, interaction=None) for i in self.impurities]
+        )
         kept["impurities"] = listed
         return Model(self.lattice, interaction, **kept | changes)
 
@@ -123,17 +126,16 @@ class Model:
         if self.is_plain:
             return self
         rows, lattice = self.projection[block], self.lattice
-        part = lattices.Lattice(
-            lattice.vectors, rows @ lattice.matrices @ dagger(rows), lattice.units, lattice.energy_unit
-        )
-        interaction = interactions.Interaction(self.interaction.tensor[block, block, block, block])
+        matrices = rows @ lattice.matrices @ dagger(rows)
+        part = lattices.Lattice(lattice.vectors, matrices, lattice.units, lattice.energy_unit, spinors=lattice.spinors)
+        interaction = interactions.Interaction(self.interaction.tensor[block, block, block, block], spin=self.spin)
         density = None if self.density is None else self.density * len(rows) / self.n_bands
         return Model(part, interaction, density=density, mu=self.mu)
 
     def __repr__(self) -> str:
         parts = [f"mu={self.mu}" if self.density is None else f"density={self.density}"]
         if self.lists_impurities:
-            parts.append(f"impurities={[list(impurity.orbitals) for impurity in self.impurities]}")
+            parts.append(f"impurities={[list(impurity.as_given.orbitals) for impurity in self.impurities]}")
         if isinstance(self.double_counting, str):
             parts.append(f"double_counting={self.double_counting!r}")
         elif self.double_counting is not None:
@@ -154,7 +156,7 @@ def _require_one_spin(lattice: lattices.Lattice, interaction: Any) -> None:
         raise InputError(
             f"The TBLattice seems to list both spins, as with extend_to_spin=True: {lattice.like_spinors}. Each of "
             f"its {lattice.n_orbitals} indices would get two spins again. Use lattices.from_triqs(lattice, "
-            "spinors=True) to keep one spin, or spinors=False if they are distinct orbitals."
+            "spinors=True) if it does, or spinors=False if they are distinct orbitals."
         )
 
 
@@ -162,7 +164,9 @@ def _joined_interaction(impurities: tuple[Impurity, ...]) -> interactions.Intera
     parts: list[interactions.Interaction] = [impurity.interaction for impurity in impurities]
     if (count := sum(part.n_orbitals for part in parts)) > ORBITALS:
         raise InputError(f"The impurities of a cell can have at most {ORBITALS} orbitals in all; these have {count}.")
-    return parts[0] if len(parts) == 1 else interactions.Interaction(direct_sum([part.tensor for part in parts], 4))
+    if len(parts) == 1:
+        return parts[0]
+    return interactions.Interaction(direct_sum([part.tensor for part in parts], 4), spin=parts[0].spin)
 
 
 def require_model(model: object) -> None:

@@ -48,7 +48,7 @@ def detect_particle_hole(model: Model, mesh: Sequence[int]) -> ParticleHole | No
     half_filled, hoppings = model.interaction.hartree_fock(one / 2), lattice.matrices.copy()
     mu = float(np.trace(lattice.onsite + half_filled).real) / model.n_orbitals
     scale = np.abs(hoppings).max() + model.interaction.strength
-    if model.density != model.n_orbitals and (model.mu is None or abs(model.mu - mu) > TOLERANCE * scale):
+    if model.density != model.capacity / 2 and (model.mu is None or abs(model.mu - mu) > TOLERANCE * scale):
         return None
     hoppings[~lattice.vectors.any(axis=1)] += half_filled - mu * one
     hoppings /= scale or 1.0

@@ -1,4 +1,4 @@
-"""The Coulomb interaction of an atom's d shell, in real orbitals."""
+"""The Coulomb interaction and the angular momentum of an atom's d shell, in real orbitals."""
 
 from __future__ import annotations
 
@@ -53,12 +53,24 @@ def completed(direct: Array, exchange: Array) -> Interaction | None:
     return None
 
 
+def angular_momentum(orbitals: str | Sequence[str]) -> Array:
+    """L_x, L_y and L_z of l = 2 between these `orbitals`, which are named as for `slater`."""
+    x, y, z = np.eye(3)
+    forms = [np.outer(x, y), np.outer(y, z), np.diag([-1, -1, 2]), np.outer(x, z), np.diag([1, -1, 0])]  # as NAMES
+    shapes = np.array([(form + form.T) / np.linalg.norm(form + form.T) for form in forms], complex)
+    shapes = shapes[list(_indices(orbitals))] * _phases(orbitals)[:, None, None]
+    on_vectors = 1j * np.cross(np.eye(3)[:, None], np.eye(3)).swapaxes(1, 2)
+    return 2 * np.einsum("aij,kil,blj->kab", shapes.conj(), on_vectors, shapes)
+
+
+def _phases(orbitals: str | Sequence[str]) -> Array:
+    wien2k = isinstance(orbitals, str) and orbitals.strip().lower() == "wien2k"
+    return _WIEN2K_PHASES if wien2k else np.ones(len(_indices(orbitals)))
+
+
 def _parts(orbitals: str | Sequence[str]) -> Array:
-    parts = _angular_parts(_indices(orbitals))
-    if not isinstance(orbitals, str) or orbitals.strip().lower() != "wien2k":
-        return parts
-    pairs = np.outer(_WIEN2K_PHASES, _WIEN2K_PHASES)
-    return parts * np.multiply.outer(pairs.conj(), pairs).real
+    pairs = np.outer(_phases(orbitals), _phases(orbitals))
+    return _angular_parts(_indices(orbitals)) * np.multiply.outer(pairs.conj(), pairs).real
 
 
 def _indices(orbitals: str | Sequence[str]) -> tuple[int, ...]:

@@ -133,6 +133,7 @@ HOPPINGS = Record(  # input/model/lattice
         "note": "note",
         "as_read": "as_read",
         "positions": "positions",
+        "spinors": Coded("spinors", lambda flag: flag or None, bool),
     },
     apart=("like_spinors",),
 )
@@ -232,9 +233,13 @@ KEYS = (
 def model_tree(model: Model) -> Tree:
     """A model as plain values."""
     lattice, counted = model.lattice, model.double_counting
-    tree = {"bands": BANDS.tree(lattice)} if isinstance(lattice, Bands) else {"lattice": HOPPINGS.tree(lattice)}
-    listed = [LISTED.tree(impurity) for impurity in model.impurities]
-    local = {"impurities": listed} if model.lists_impurities else {"interaction": model.interaction.tensor}
+    tree = (
+        {"bands": present(BANDS.tree(lattice))}
+        if isinstance(lattice, Bands)
+        else {"lattice": present(HOPPINGS.tree(lattice))}
+    )
+    listed = [LISTED.tree(impurity.as_given) for impurity in model.impurities]
+    local = {"impurities": listed} if model.lists_impurities else {"interaction": model.interaction.on_orbitals.tensor}
     rest = {
         "density": model.density,
         "mu": model.mu,

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from triqs_edf.toolkit import Array, Team
+from triqs_edf.toolkit import Array, Spin, Team
 
 from ..frames import exchanges, label_changes
 from ..precision import Precision
@@ -13,7 +13,7 @@ from .ensemble import Ensemble
 from .excitations import spectra
 from .fock import Operators
 from .hamiltonian import Hamiltonian
-from .operators import bilinears, fermions, singlet_terms
+from .operators import bilinears, fermions, fluctuations, singlet_terms
 from .two_particle import TwoParticle
 
 _TERMS_AT_ONCE = 200_000
@@ -23,13 +23,23 @@ class IterativeEngine:
     """See `model.Engine`. Every rank of the team must make each call."""
 
     def __init__(
-        self, beta: float, one_body: Array, tensor: Array, labels: tuple[int, ...], precision: Precision, team: Team
+        self,
+        beta: float,
+        one_body: Array,
+        tensor: Array,
+        labels: tuple[int, ...],
+        precision: Precision,
+        team: Team,
+        spin: Spin,
     ) -> None:
+        self._spinors = spin.indices == 2
         self._beta, self._one_body, self._size, self._labels, self._team = beta, one_body, len(tensor), labels, team
         orders = exchanges(one_body, tensor, labels)
         first = orders.min(axis=0)[: self._size]
         self._first_equal = first[first]  # of the orbitals, also where two are equal only through a third
-        self._ensemble = ensemble = Ensemble(Hamiltonian(one_body, tensor, labels, list(orders)), beta, precision, team)
+        self._ensemble = ensemble = Ensemble(
+            Hamiltonian(one_body, tensor, labels, list(orders), self._spinors), beta, precision, team
+        )
         self.nearby = ensemble.nearby
         self.report = {
             "thermal_multiplets": ensemble.count,
@@ -42,7 +52,10 @@ class IterativeEngine:
         present = [x for x, one in enumerate(conserving) if one.any()]
         averages = np.zeros(len(coefficients), complex)
         if present:
-            operators = Operators(len(self._labels), [singlet_terms(conserving[x]) for x in present])
+            operators = Operators(
+                len(self._labels),
+                [singlet_terms(conserving[x], self._ensemble.hamiltonian.space.spins) for x in present],
+            )
             averages[present] = self._ensemble.average(operators)
         return averages
 
@@ -70,9 +83,12 @@ class IterativeEngine:
 
     def susceptibility(self, channel: str, matrices: Array, nu: Array) -> Array:
         labels, transposed = self._labels, matrices.swapaxes(1, 2)
-        if channel in ("c", "s"):
-            means = self.average(list(matrices)) / np.sqrt(2) if channel == "c" else None
-            tensors = bilinears(labels, matrices, 0 if channel == "c" else 2, (True, False), means)
+        if channel in ("c", "s", "ph"):
+            if channel == "ph":
+                tensors = fluctuations(labels, matrices, self.average(list(matrices)))
+            else:
+                means = self.average(list(matrices)) / np.sqrt(2) if channel == "c" else None
+                tensors = bilinears(labels, matrices, 0 if channel == "c" else 2, (True, False), means)
             forward = self._response(*spectra(self._ensemble, [tensors])[0], nu)
             signs = np.einsum("xij,xij->x", matrices, transposed)  # O† = ±O
             return np.outer(signs, signs) * forward + forward.conj()
@@ -99,7 +115,8 @@ class IterativeEngine:
         labels, distinct = self._labels, np.unique(self._first_equal).tolist()
         groups = [[a for a in distinct if labels[a] == label] for label in sorted({labels[a] for a in distinct})]
         found = spectra(
-            self._ensemble, [fermions(labels, tuple(one), creates) for one in groups for creates in (True, False)]
+            self._ensemble,
+            [fermions(labels, tuple(one), creates, self._spinors) for one in groups for creates in (True, False)],
         )
         return [
             (orbitals, np.append(above, -below), np.concatenate([added, removed.swapaxes(1, 2)]))

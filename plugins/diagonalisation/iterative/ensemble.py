@@ -61,7 +61,9 @@ class Ensemble:
 
         levels = sorted(item for part in team.collect({s: found[s][0] for s in found}) for item in part.items())
         ground = min(energies.min(initial=np.inf) for _, energies in levels)
-        weights = {s: (s.twice_spin + 1) * thermal_weight(beta * (e - ground), self.depth) for s, e in levels}
+        weights = {
+            s: (self._space.twice_spin(s) + 1) * thermal_weight(beta * (e - ground), self.depth) for s, e in levels
+        }
         total = sum(part.sum() for part in weights.values())
         self.count = sum(len(energies) for _, energies in levels)
         self.own = [Multiplets(s, *found[s], weights[s] / total) for s in found if len(weights[s])]
@@ -90,7 +92,11 @@ class Ensemble:
         """The trace over all but the first `size` sites. The signs of reordering them cancel between bra and ket."""
         total, sites, own = np.zeros((4**size, 4**size), complex), self._space.sites, 2**size - 1
         for part, span in [(one, piece) for one in self.own for piece in self.spans(one)]:
-            states, spin, weights = padded(part.states[:, span]), part.sector.twice_spin, part.probabilities[span]
+            states, spin, weights = (
+                padded(part.states[:, span]),
+                self._space.twice_spin(part.sector),
+                part.probabilities[span],
+            )
             for lowered in range(spin + 1):
                 if lowered:
                     states = self.lowered(part, states, lowered)
@@ -104,7 +110,7 @@ class Ensemble:
 
     def lowered(self, part: Multiplets, states: Array, step: int) -> Array:
         """The normalised states with S_z = S − `step`, from those one step above."""
-        norm = np.sqrt(step * (part.sector.twice_spin - step + 1))
+        norm = np.sqrt(step * (self._space.twice_spin(part.sector) - step + 1))
         return self._space.lowering(part.sector.raised(1 - step)).times(states, 1 / norm)
 
     def spans(self, part: Multiplets) -> list[slice]:
@@ -156,8 +162,9 @@ class Ensemble:
         needed = each * max(hosts.count(host) for host in hosts)
         available = min(self._team.collect(min(free_on_this_node(), within_own_limits() * needed / each)))
         if needed > available:
+            sites = self._space.sites * len(self._space.spins) // 2
             raise InputError(
-                f"Not enough memory for the exact diagonalisation of {self._space.sites} sites at T = "
+                f"Not enough memory for the exact diagonalisation of {sites} sites at T = "
                 f"{1 / self.beta:.3g}: some {sum(sizes.values())} multiplets count there, which need "
                 f"{needed / 1e9:.3g} GB on a node that has {available / 1e9:.3g} GB. Use fewer bath_sites, "
                 "which also fit Δ better the higher T is, or a lower temperature, more nodes, or 'cthyb'."

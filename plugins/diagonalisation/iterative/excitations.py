@@ -11,7 +11,7 @@ import numpy as np
 from triqs_edf.toolkit import Array
 
 from .ensemble import Ensemble, Multiplets
-from .fock import Sector
+from .fock import FockSpace, Sector
 from .hamiltonian import share_of
 from .matrix import lanes_for, padded
 from .operators import Tensors, spin_average
@@ -40,7 +40,7 @@ def spectra(ensemble: Ensemble, sets: Sequence[Tensors]) -> list[tuple[Array, Ar
     reached, team = ensemble.within_reach
     for number, tensors in enumerate(sets):
         for part in reached:
-            if hamiltonian.space.size(target := _target(part.sector, tensors)):
+            if hamiltonian.space.size(target := _target(hamiltonian.space, part.sector, tensors)):
                 sources[target].append((number, part))
     found = [[(np.zeros(0), np.zeros((0, one.count, one.count), hamiltonian.dtype))] for one in sets]
     for target in share_of(team, {target: _cost(ensemble, target, parts) for target, parts in sources.items()}):
@@ -57,9 +57,9 @@ def spectra(ensemble: Ensemble, sets: Sequence[Tensors]) -> list[tuple[Array, Ar
     return [(np.concatenate([x for x, _ in pairs]), np.concatenate([x for _, x in pairs])) for pairs in found]
 
 
-def _target(source: Sector, tensors: Tensors) -> Sector:
-    electrons, spin = source.up + source.down + tensors.electrons, abs(source.twice_spin - tensors.rank)
-    return Sector((electrons + spin) // 2, (electrons - spin) // 2, source.label ^ tensors.label)
+def _target(space: FockSpace, source: Sector, tensors: Tensors) -> Sector:
+    electrons, spin = source.up + source.down + tensors.electrons, abs(space.twice_spin(source) - tensors.rank)
+    return space.sector(electrons, spin, source.label ^ tensors.label)
 
 
 def _cost(ensemble: Ensemble, target: Sector, parts: list[tuple[int, Multiplets]]) -> float:
@@ -69,10 +69,11 @@ def _cost(ensemble: Ensemble, target: Sector, parts: list[tuple[int, Multiplets]
 
 def _excited(ensemble: Ensemble, part: Multiplets, number: int, tensors: Tensors, target: Sector) -> Iterator[_Excited]:
     """The vectors of `spin_average`."""
-    spin, space, matrices = part.sector.twice_spin, ensemble.hamiltonian.space, {}
-    build = space.shared_matrix if tensors.rank == 1 else space.matrix  # c and c† serve every iteration
+    space = ensemble.hamiltonian.space
+    spin, matrices = space.twice_spin(part.sector), {}
+    build = space.shared_matrix if abs(tensors.electrons) == 1 else space.matrix  # c and c† serve every iteration
     for q, weight in spin_average(spin, tensors.rank).items():
-        lowered = (spin - target.twice_spin + q) // 2
+        lowered = (spin - space.twice_spin(target) + q) // 2
         matrices[lowered] = weight, build(tensors.components[q], target, part.sector.raised(-lowered))
     errors = ensemble.errors(part)
     steps, light = ensemble.steps(target, part.energies, errors), ensemble.is_light(part.probabilities, errors)

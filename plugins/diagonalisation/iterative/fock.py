@@ -39,11 +39,6 @@ class Sector(NamedTuple):
     down: int
     label: int
 
-    @property
-    def twice_spin(self) -> int:
-        """2 S_z, which for a state of highest weight is 2 S."""
-        return self.up - self.down
-
     def raised(self, times: int = 1) -> Sector:
         """Where S⁺ leads."""
         return Sector(self.up + times, self.down - times, self.label)
@@ -85,6 +80,8 @@ def _as_masks(sites: int, fermions: tuple[Fermion, ...]) -> tuple[int, tuple[int
 class FockSpace:
     """`labels[i]` has a bit set for each conserved parity that an electron on site i changes."""
 
+    spins: tuple[int, ...] = UP, DOWN
+
     def __init__(self, labels: tuple[int, ...]) -> None:
         self.labels, self.sites = labels, len(labels)
         bits = np.arange(2**self.sites)[:, None] >> np.arange(self.sites) & 1
@@ -103,7 +100,7 @@ class FockSpace:
             for new, old in ((UP, DOWN), (DOWN, UP))
         )
 
-        self.kept = None if self.sites < 10 else 8  # how many of a kind of matrix may stay in memory
+        self.kept = None if self.sites * len(self.spins) < 19 else 8  # how many of a kind of matrix may stay in memory
         self.size = lru_cache(None)(self._size)
         self._exchange = lru_cache(None)(self._new_exchange)
         self._layout = lru_cache(self.kept)(self._new_layout)
@@ -116,6 +113,14 @@ class FockSpace:
         """Those that hold states of highest weight."""
         every = (Sector(up, down, label) for up, label in self._strings for down in range(up + 1))
         return [sector for sector in every if self.multiplets(sector)]
+
+    def twice_spin(self, sector: Sector) -> int:
+        """2 S of its states of highest weight, which is 2 S_z."""
+        return sector.up - sector.down
+
+    def sector(self, electrons: int, twice_spin: int, label: int) -> Sector:
+        """Where the states of highest weight with this spin lie."""
+        return Sector((electrons + twice_spin) // 2, (electrons - twice_spin) // 2, label)
 
     def multiplets(self, sector: Sector) -> int:
         """The number of its states with S = S_z."""
@@ -144,7 +149,7 @@ class FockSpace:
         above = sector.raised()
         for excess in range(min(sector.down, self.sites - sector.up), 0, -1):
             raised = self._spin_flip(self._raise, above, sector).times(vectors)
-            self.lowering(above).times(raised, -1 / (excess * (sector.twice_spin + excess + 1)), add_to=vectors)
+            self.lowering(above).times(raised, -1 / (excess * (self.twice_spin(sector) + excess + 1)), add_to=vectors)
 
     def random_states(self, sector: Sector, count: int, seed: int, dtype: np.dtype) -> Array:
         """`padded` vectors of highest weight, which depend on nothing but the arguments."""
@@ -194,7 +199,22 @@ class FockSpace:
         return np.concatenate(states), offset
 
 
+class SpinorSpace(FockSpace):
+    """Each site is a spinor, and holds one electron. It counts as spin up, and each state is a multiplet by itself."""
+
+    spins = (UP,)
+
+    def sectors(self) -> list[Sector]:
+        return [Sector(up, 0, label) for (up, label), strings in self._strings.items() if len(strings)]
+
+    def twice_spin(self, sector: Sector) -> int:
+        return 0
+
+    def sector(self, electrons: int, twice_spin: int, label: int) -> Sector:
+        return Sector(electrons, 0, label)
+
+
 @lru_cache(maxsize=2)
-def fock_space(labels: tuple[int, ...]) -> FockSpace:
+def fock_space(labels: tuple[int, ...], spinors: bool = False) -> FockSpace:
     """The shared space for these parities; it does not depend on the Hamiltonian."""
-    return FockSpace(labels)
+    return SpinorSpace(labels) if spinors else FockSpace(labels)

@@ -18,11 +18,18 @@ class Hamiltonian:
     """
 
     def __init__(
-        self, one_body: Array, tensor: Array, labels: tuple[int, ...], exchanges: Sequence[Array] = ()
+        self,
+        one_body: Array,
+        tensor: Array,
+        labels: tuple[int, ...],
+        exchanges: Sequence[Array] = (),
+        spinors: bool = False,
     ) -> None:
         self._exchanges = [tuple(range(len(labels))), *(tuple(order.tolist()) for order in exchanges)]
-        self.space = fock_space(labels)
-        self._operator = Operators(len(labels), [singlet_terms(one_body) + singlet_terms(tensor / 2)])
+        self.space = fock_space(labels, spinors)
+        self._operator = Operators(
+            len(labels), [[x for part in (one_body, tensor / 2) for x in singlet_terms(part, self.space.spins)]]
+        )
         self.dtype = np.dtype(complex if self._operator.is_complex else float)
         self.rounding = 1e-8 * float(abs(self._operator.terms[1]).sum())  # of its levels in single precision
         self._blocks: dict[Sector, Matrix] = {}

@@ -13,10 +13,10 @@ from triqs_edf.toolkit import Array
 from .fock import DOWN, UP, Fermion, Operators, Term
 
 
-def singlet_terms(coefficients: Array) -> list[Term]:
-    """Σ A_ij c†_is c_js for a matrix, or Σ A_abcd c†_as c†_bs′ c_ds′ c_cs for a tensor."""
+def singlet_terms(coefficients: Array, flavours: Sequence[int]) -> list[Term]:
+    """Σ A_ij c†_is c_js for a matrix, or Σ A_abcd c†_as c†_bs′ c_ds′ c_cs for a tensor. s is in `flavours`."""
     terms: list[Term] = []
-    for index, spins in product(np.argwhere(coefficients).tolist(), product((UP, DOWN), repeat=coefficients.ndim // 2)):
+    for index, spins in product(np.argwhere(coefficients).tolist(), product(flavours, repeat=coefficients.ndim // 2)):
         created = [Fermion(True, site, spin) for site, spin in zip(index, spins, strict=False)]
         removed = [Fermion(False, site, spin) for site, spin in zip(index[len(spins) :], spins, strict=True)]
         terms.append((coefficients[tuple(index)], (*created, *reversed(removed))))
@@ -41,8 +41,11 @@ class Tensors:
 
 
 @lru_cache(maxsize=32)
-def fermions(labels: tuple[int, ...], sites: tuple[int, ...], creates: bool) -> Tensors:
+def fermions(labels: tuple[int, ...], sites: tuple[int, ...], creates: bool, spinors: bool) -> Tensors:
     """c† or c of sites that have the same label."""
+    if spinors:
+        plain = Operators(len(labels), [[(1, (Fermion(creates, site, UP),))] for site in sites])
+        return Tensors(0, 1 if creates else -1, labels[sites[0]], {0: plain})
     components = {q: Operators(len(labels), [[_spinor(creates, site, q)] for site in sites]) for q in (1, -1)}
     return Tensors(1, 1 if creates else -1, labels[sites[0]], components)
 
@@ -64,6 +67,13 @@ def bilinears(
     components = {q: Operators(len(labels), [terms(x, q) for x in range(len(matrices))]) for q in projections}
     i, j = np.argwhere(matrices[0])[0]
     return Tensors(rank, 2 * sum(creates) - 2, labels[i] ^ labels[j], components)
+
+
+def fluctuations(labels: Sequence[int], matrices: Array, means: Array) -> Tensors:
+    """Σ A_ij c†_i c_j − mean, for spinors."""
+    each = [[(-mean, ()), *singlet_terms(matrix, [UP])] for matrix, mean in zip(matrices, means, strict=True)]
+    i, j = np.argwhere(matrices[0])[0]
+    return Tensors(0, 0, labels[i] ^ labels[j], {0: Operators(len(labels), each)})
 
 
 @cache

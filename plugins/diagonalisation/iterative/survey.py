@@ -58,7 +58,7 @@ class Survey:
     def weight_above(self, depths: Array) -> Array:
         """The share of the partition function that `thermal_weight` leaves out, for each of these depths."""
         excitation = self._beta * (np.concatenate([one.energies for one in self.outlines.values()]) - self.ground)
-        states = np.concatenate([(sector.twice_spin + 1) * one.counts for sector, one in self.outlines.items()])
+        states = np.concatenate([(self._space.twice_spin(s) + 1) * one.counts for s, one in self.outlines.items()])
         boltzmann, near = np.exp(-excitation), excitation < depths.max() + 20
         lost = boltzmann[near] - thermal_weight(excitation[near], depths[:, None])
         return lost @ states[near] / (boltzmann @ states)

@@ -8,6 +8,7 @@ are scalars are formed, so one member of each multiplet is enough.
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Mapping
 from functools import cache
 from itertools import permutations, product
 
@@ -30,6 +31,7 @@ SPINS = {(s, t, u, v): (direct / 2, exchange / 3 - direct / 6)
     for direct, exchange in [((s, u) == (t, v), (s, t) == (v, u))]
     if direct or exchange
 }  # fmt: skip
+SPINORS = {(UP, UP, UP, UP): (1.0,)}  # and those in the one G2 of spinors
 
 
 def _adjoint(one: Fermion) -> Fermion:
@@ -44,7 +46,10 @@ class TwoParticle:
         self._beta, self._dtype, reach = ensemble.beta, ensemble.hamiltonian.dtype, ensemble.width
         self._outer = Functions(self._beta, np.arange(1, 2 * size, 2), reach, error / 10)
         self._inner = Functions(self._beta, np.arange(2, 4 * size, 2), reach, error / 10)
-        fermions = [Fermion(*x) for x in product((True, False), range(orbitals), (UP, DOWN))]
+        fermions = [Fermion(*x) for x in product((True, False), range(orbitals), self._space.spins)]
+        self._shares: Mapping[tuple[int, int, int, int], tuple[float, ...]] = (
+            SPINS if DOWN in self._space.spins else SPINORS
+        )
         self._operators = {one: Operators(self._space.sites, [[(1, (one,))]]) for one in fermions}
         self._groups: dict[Sector, list[Pair]] = defaultdict(list)  # by what they add to a sector
         for pair in product(fermions, fermions):
@@ -126,8 +131,10 @@ class TwoParticle:
         elements = [x for x in np.ndindex((self._orbitals,) * 4) if not np.bitwise_xor.reduce([labels[a] for a in x])]
         orders = {}
         for order in permutations(range(4)):
-            found: Array = np.zeros((len(self._inner) + 1, 2, len(elements), width, width), self._dtype)
-            for (number, sites), (spins, shares) in product(enumerate(elements), SPINS.items()):
+            found: Array = np.zeros(
+                (len(self._inner) + 1, len(self._space.spins), len(elements), width, width), self._dtype
+            )
+            for (number, sites), (spins, shares) in product(enumerate(elements), self._shares.items()):
                 first, second, third, fourth = (Fermion(x % 2 == 0, sites[x], spins[x]) for x in order)
                 (change, row), column = places[_adjoint(second), _adjoint(first)], places[third, fourth][1]
                 block = tables[change][:, None, row : row + width, column : column + width]
@@ -139,7 +146,7 @@ class TwoParticle:
         """G↑↑ + G↑↓ and G↑↑ − G↑↓ of TRIQS's G2_iw_ph at ν_`m`, as [channel, n, n′, i, j, k, l]."""
         odd = 2 * n + 1
         frequencies = [-odd[:, None], odd[:, None] + 2 * m, -odd[None] - 2 * m, odd[None]]  # in units of πT
-        total = np.zeros((2, len(self._elements), len(n), len(n)), complex)
+        total = np.zeros((len(self._space.spins), len(self._elements), len(n), len(n)), complex)
         for order, table in self._orders.items():
             early, late = self._outer.at(frequencies[order[0]].ravel()), self._outer.at(-frequencies[order[3]].ravel())
             middle = frequencies[order[0]] + frequencies[order[1]]
@@ -153,6 +160,6 @@ class TwoParticle:
             else:
                 for s, values in enumerate(table):
                     into += inner[..., s] * np.tensordot(early @ values, late, (3, 1))
-        whole = np.zeros((2, len(n), len(n), *(self._orbitals,) * 4), complex)
+        whole = np.zeros((len(total), len(n), len(n), *(self._orbitals,) * 4), complex)
         whole[(..., *self._elements.T)] = np.moveaxis(total, 1, -1)
         return whole

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from triqs_edf.toolkit import Array, Basis, BetweenLegs, FormFactorVertex, Grid, Rungs, ladder_sum, mul, over_channels
+from triqs_edf.toolkit import Array, Basis, BetweenLegs, FormFactorVertex, Grid, Rungs, ladder_sum, mul
 
 from ...shared.dual_loop import Ladders
 
@@ -26,13 +26,13 @@ class FormFactorDiagram:
         chi0_wq, _, line_tr = rungs.bubble(g_dual)
 
         def self_energy(scale: float) -> Array:
-            def interaction(chi0: Array, charge: Array, spin: Array) -> Array:
+            def interaction(chi0: Array, *matrices: Array) -> Array:
                 chi0 = scale * chi0
-                return over_channels(ladder(chi0, charge), ladder(chi0, spin))
+                return rungs.grid.spin.exchanged(ladder(chi0, matrix) for matrix in matrices)
 
             return self.outer(rungs.pairs.exchange(rungs.each_block(interaction, chi0_wq), line_tr))
 
-        return Ladders(rungs.leading_eigenvalue("s", chi0_wq), rungs.leading_eigenvalue("c", chi0_wq), self_energy)
+        return Ladders(*rungs.leading_eigenvalues(chi0_wq), self_energy)
 
 
 def outer_legs(grid: Grid, vertex: FormFactorVertex, outer: Array | None) -> BetweenLegs:

@@ -35,6 +35,7 @@ from .sum_rule import corrected, overshoot, solve_with_sum_rule
 class Edf(ExtensionPlugin):
     """Efficient dual fermion: the particle-hole ladder of a vertex with form factors (Mizuno, Ochi and Kuroki)."""
 
+    takes_spinors = True
     outer = Option(
         "paper",
         "the factors C outside Σ̃: those that the paper keeps, or all (C1 and C3), which can break causality",
@@ -63,6 +64,8 @@ class Edf(ExtensionPlugin):
 
     def check(self, model: Model) -> None:
         refuse_attraction(model, self.label())
+        if self.sum_rule and model.lattice.spinors:
+            raise InputError(f"The sum_rule of the {self.label()} needs SU(2) symmetry, and this model has spinors.")
         if self.sum_rule and (self.gamma, self.diagrams) != ("bare", "ladder"):
             raise InputError(f"The sum_rule of the {self.label()} goes with gamma='bare' and diagrams='ladder' only.")
 

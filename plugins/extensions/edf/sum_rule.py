@@ -133,7 +133,9 @@ def _step_at_fixed_green(excess: Callable[[float], float], largest: float) -> fl
 
 def overshoot(problem: LatticeProblem, vertex: FormFactorVertex, found: LatticeSolution) -> tuple[LawWarning, ...]:
     """A warning if a ladder without the correction breaks the rule badly. Nearly all of the excess is at ν = 0."""
-    if not found.converged or (found.alpha_s or 0) < NEAR_ORDER or vertex.local_sums("s", np.zeros(1, int)) is None:
+    if not found.converged or (found.alpha_s or 0) < NEAR_ORDER or "s" not in vertex.channels:
+        return ()
+    if vertex.local_sums("s", np.zeros(1, int)) is None:
         return ()
     if (excess := balance(problem, vertex, vertex, found.sigma_nonlocal, static=True).excess(0.0)) < BADLY:
         return ()

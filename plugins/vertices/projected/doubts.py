@@ -31,7 +31,7 @@ def one_site(solution: ImpuritySolution, left: dict[str, float]) -> list[str]:
             f"The small model of the vertex 'projected' misses {' and '.join(missed)}, so α_s, χ and the nonlocal "
             "self-energy may be off by half. Use more bath_sites if the shell allows them, or raise the temperature."
         ]
-    if len(solution.sigma_constant) == 1 or _demand(solution) > TWO_SITES:
+    if solution.problem.interaction.on_orbitals.n_orbitals == 1 or _demand(solution) > TWO_SITES:
         return [
             "One bath site for each orbital gives the vertex 'projected' only roughly here: the nonlocal self-energy "
             "may be off by half, and χ by a fifth. Use more bath_sites if the shell allows them."

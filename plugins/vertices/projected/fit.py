@@ -13,7 +13,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from triqs_edf import DataWarning, EdfWarning
-from triqs_edf.toolkit import Array, Basis, FormFactorVertex, LocalSums, adjoint, bubble, dagger
+from triqs_edf.toolkit import SU2, Array, Basis, FormFactorVertex, LocalSums, Spin, adjoint, bubble, dagger
 
 # Eq. 1: f = (1 ⊗ 1, s ⊗ 1 + 1 ⊗ s, s ⊗ s, s² ⊗ s + s ⊗ s²). A row (i, p, q) adds s^p ⊗ s^q to f_i.
 TERMS = np.array([[0, 0, 0], [1, 1, 0], [1, 0, 1], [2, 1, 1], [3, 2, 1], [3, 1, 2]])
@@ -26,7 +26,7 @@ class ProjectedVertex(FormFactorVertex):
     """The impurity's vertex on three or four form factors, with its sums over the impurity's bubble."""
 
     form: ClassVar[str] = "projected"
-    once: dict[str, Array]  # `LocalSums` on the bosonic nodes, for r = c, s
+    once: dict[str, Array]  # `LocalSums` on the bosonic nodes, for each channel
     twice: dict[str, Array]
     misfit: float  # how far M misses the static three-leg vertex, to which it was not fitted; relative
     source: str  # "own_bath", "fitted_bath", "matched_bath", "atom" or "g2"
@@ -58,6 +58,7 @@ class Trials:
     g: Array
     s: Array
     count: int  # of form factors
+    spin: Spin = SU2
 
     @cached_property
     def terms(self) -> Array:
@@ -66,7 +67,7 @@ class Trials:
     @cached_property
     def legs(self) -> Array:
         """The powers of s, in units of its largest value, as [p, node, a, b]."""
-        unit = self.s / (np.linalg.norm(self.s, axis=(1, 2)).max() or 1.0)
+        unit = self.s / (np.linalg.norm(self.s, axis=(1, 2)).max() / self.spin.indices**0.5 or 1.0)
         return np.array([np.linalg.matrix_power(unit, power) for power in range(self.terms[:, 1].max() + 1)])
 
     @cached_property
@@ -118,9 +119,9 @@ def misfit(trials: Trials, projections: dict[str, Projection]) -> float:
     def squared(y: Array) -> float:
         return float(np.vdot(y, gram @ y).real)
 
-    missed, whole = 0.0, squared(NEGLIGIBLE * trials.constant)
-    for channel, count in (("c", 1), ("s", 3)):
-        matrix, once, _ = (x[static] for x in projections[channel])
+    missed, whole = 0.0, squared(NEGLIGIBLE / trials.spin.indices * trials.constant)
+    for channel, found in projections.items():
+        (matrix, once, _), count = (x[static] for x in found), 3 if channel == "s" else 1
         missed, whole = missed + count * squared(once - matrix @ bubbles), whole + count * squared(once)
     return float(np.sqrt(max(missed, 0) / whole))
 
@@ -131,7 +132,7 @@ def assembled(
     """The vertex. Beyond ν = `scale` it fades to boson exchange, eq. 7, so that the compact basis can hold it."""
     basis, constant = trials.basis, trials.constant
     fade = (1 + (basis.boson.iw.imag[:, None, None] / scale) ** 4 / 2) ** -2
-    real = _is_real(trials.g) and not any(np.imag(bare[r]).any() for r in "cs")
+    real = _is_real(trials.g) and not any(np.imag(bare[r]).any() for r in projections)
     limits, phi, once, twice = {}, {}, {}, {}
     for r, found in projections.items():
         far = trials.boson_exchange(bare[r], found.chi)

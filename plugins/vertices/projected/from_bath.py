@@ -14,10 +14,10 @@ from .probes import bath_lines, cut_inverse
 def project_bath(
     basis: Basis, bare: dict[str, Array], model: AndersonModel, bath: Bath, count: int, scale: float
 ) -> tuple[Trials, dict[str, Projection]]:
-    """The trial functions of this model, and its vertex on them in both channels."""
+    """The trial functions of this model, and its vertex on them in each channel."""
     size, green = len(bath.couplings), model.site_green(basis.n)
     own, sites = slice(size), slice(size, None)
-    trials = Trials(basis, green[:, own, own], model.sigma(basis.n), count)
+    trials = Trials(basis, green[:, own, own], model.sigma(basis.n), count, model.spin)
     overlap = trials.overlap(green[:, sites, own], green[:, own, sites])  # S, eq. 4
     left, right = bath_lines(bath, basis.fermion.iw)
     probe_gram = -bubble(basis, left @ dagger(left), dagger(right) @ right)
@@ -41,7 +41,7 @@ def project_bath(
             once = once + share * inverse @ unexplained_once
         return Projection(matrix, once, chi)
 
-    return trials, {channel: projection(channel) for channel in "cs"}
+    return trials, {channel: projection(channel) for channel in model.spin.channels}
 
 
 def _operators(orbitals: int, sites: int) -> Array:

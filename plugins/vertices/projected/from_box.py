@@ -35,12 +35,12 @@ def last_bosonic(vertex: OnBox) -> int:
 def project_box(
     solution: ImpuritySolution, vertex: OnBox, bath: Bath, count: int
 ) -> tuple[Trials, dict[str, Projection]]:
-    """The trial functions of this solution, and the measured vertex on them in both channels.
+    """The trial functions of this solution, and the measured vertex on them in each channel.
 
     The bath only lends its probes: their sums with F are taken over the box, and nothing is diagonalised.
     """
     basis, last = solution.basis, last_bosonic(vertex)
-    trials = Trials(basis, solution.g, solution.sigma_dynamic, count)
+    trials = Trials(basis, solution.g, solution.sigma_dynamic, count, solution.problem.interaction.spin)
     measured = np.clip(basis.m, -last, last)  # for each node, the nearest ν of the box
     needed, row = np.unique(measured, return_inverse=True)
     chi0 = bubble(basis, solution.g, solution.g)
@@ -49,7 +49,7 @@ def project_box(
     fits = {
         (r, i): _fit(vertex, r, solution.problem.interaction.bare[r], trials, windows[i], windows[-1 - i])
         for i in np.argsort(abs(needed))
-        for r in "cs"
+        for r in trials.spin.channels
     }
 
     def projection(channel: str) -> Projection:
@@ -63,7 +63,7 @@ def project_box(
             far.matrix + kept * (matrix - edge.matrix), far.once + kept * (once - edge.once), chi_on_nodes
         )
 
-    return trials, {channel: projection(channel) for channel in "cs"}
+    return trials, {channel: projection(channel) for channel in trials.spin.channels}
 
 
 class _Window(NamedTuple):

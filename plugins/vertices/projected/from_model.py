@@ -26,15 +26,16 @@ class ModelVertex:
         size = int(np.clip(np.ceil(reach * beta / (2 * np.pi)), SMALLEST, LARGEST))
         self.box, self._beta, self._g2 = (size, size), beta, small.model.two_particle(size, FINER * small.error)
         self._green, self._legs = small.model.green(np.arange(-size, size)), pair_product(small.scale, small.scale)
+        self._spin = small.model.spin
         self._known: dict[int, dict[str, Array]] = {}
 
     def slice(self, channel: str, n: Array, n_prime: Array, m: int) -> Array:
         """On the window of `m`, for which that of −m is the mirror image."""
         if abs(m) not in self._known:
             own, size = n if m >= 0 else -1 - n[::-1], self.box[0]
-            charge, spin = (in_our_order(x[None], self._green.shape[-1]) for x in self._g2(own, abs(m)))
+            blocks = [in_our_order(x[None], self._green.shape[-1]) for x in self._g2(own, abs(m))]
             line, shifted = self._green[own + size], self._green[None, own + size + abs(m)]
-            found = amputated(charge, spin, line, shifted, np.abs([m]), self._beta)
+            found = amputated(blocks, self._spin, line, shifted, np.abs([m]), self._beta)
             self._known = {abs(m): {r: self._legs @ f[0] @ self._legs for r, f in found.items()}}
         f = self._known[abs(m)][channel]
         return f if m >= 0 else dagger(f[::-1, ::-1].swapaxes(0, 1))

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from triqs_edf import ImpurityProblem, ImpuritySolution
-from triqs_edf.toolkit import Array, Interaction, dagger, packed
+from triqs_edf.toolkit import Array, dagger, packed
 
 from ...diagonalisation import AndersonModel, Bath, Precision, finite_model
 from ...diagonalisation.fitted import hopping
@@ -42,7 +42,9 @@ class SmallModel:
         scale = np.eye(len(problem.h_loc)) if scale is None else scale
         inverse = np.linalg.inv(scale)
         levels = inverse @ (problem.h_loc - problem.mu * np.eye(len(scale))) @ inverse
-        interaction = Interaction(without_rounding(tensor_in(inverse, problem.interaction.tensor)))
+        interaction = replace(
+            problem.interaction, tensor=without_rounding(tensor_in(inverse, problem.interaction.tensor))
+        )
         problem = replace(problem, mu=0.0, h_loc=levels, interaction=interaction)
         return cls(
             finite_model(problem, Bath(bath.energies, inverse @ bath.couplings), precision), scale, precision.error
@@ -58,12 +60,13 @@ class SmallModel:
         green, sigma = solution.green([0])[0], solution.sigma([0])[0] - solution.sigma_constant
         own_sigma, own_green = scale @ model.sigma([0])[0] @ scale, inverse @ model.green([0])[0] @ inverse
         found = {
-            "sigma": green @ (own_sigma - sigma) / (np.linalg.norm(green @ sigma) + 0.01),
+            "sigma": green @ (own_sigma - sigma) / (np.linalg.norm(green @ sigma) + 0.01 * model.spin.indices**0.5),
             "green": (own_green - green) / np.linalg.norm(green),
             "density": (model.density - solution.density_matrix) * np.sqrt(2 / len(green)),
         }
-        if "chi_s" in solution.measured:
-            found["chi_s"] = (model.chi_s([0]) - solution.chi_s([0])) / np.linalg.norm(solution.chi_s([0]))
+        if (name := f"chi_{model.spin.holding('s')}") in solution.measured:
+            own, given = model.spin.part_of("s", getattr(model, name)([0])), solution.chi_s([0])
+            found["chi_s"] = (own - given) / np.linalg.norm(given)
         return found
 
 
@@ -81,10 +84,13 @@ def atom_of(solution: ImpuritySolution, problem: ImpurityProblem) -> SmallModel 
 def _precision(solution: ImpuritySolution) -> Precision:
     """At weak coupling F is a small part of G2, which must then be more exact."""
     problem, green = solution.problem, solution.green([0])[0]
-    connected = np.linalg.norm(problem.interaction.bare["s"], 2) * np.linalg.norm(green, 2) ** 2 / problem.basis.beta
+    interaction = problem.interaction.on_orbitals
+    connected = np.linalg.norm(interaction.bare["s"], 2) * np.linalg.norm(green, 2) ** 2 / problem.basis.beta
     share = problem.team.broadcast(float(np.clip(10 * connected, 1e-4, 1)))
     return (
-        Precision(2e-3 * share, 1e-2 * share) if len(green) > MOST_ORBITALS else Precision(1e-3 * share, 1e-3 * share)
+        Precision(2e-3 * share, 1e-2 * share)
+        if interaction.n_orbitals > MOST_ORBITALS
+        else Precision(1e-3 * share, 1e-3 * share)
     )
 
 
@@ -118,7 +124,7 @@ def matched(solution: ImpuritySolution, problem: ImpurityProblem, bath: Bath) ->
     for _ in range(MOST_STEPS):
         step = _step_within(jacobian, now, reach)
         if np.linalg.norm(now + jacobian @ step) > 0.97 * np.linalg.norm(now) or np.abs(x - since).max() > 2 * LONGEST:
-            left = float(np.linalg.norm(packed(*best.mismatch(solution).values())))
+            left = float(np.linalg.norm(now[: -2 * PULLS.size * len(kinds)]))  # without the pulls
             if np.abs(x - since).max() < 0.1 or problem.team.max(left) < 10 * precision.neglected:
                 break
             jacobian, since, reach = derivatives(), x, LONGEST

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from triqs_edf import ImpurityProblem, ImpuritySolution, Model, Option, VertexPlugin
+from triqs_edf import ImpurityProblem, ImpuritySolution, InputError, Model, Option, VertexPlugin
 from triqs_edf.toolkit import Sizes
 
 from ...diagonalisation import AndersonModel, Bath, finite_model, fitted_bath, stored_bath
-from ...diagonalisation.fitted import hopping
+from ...diagonalisation.fitted import hopping, orbitals_mix
 from ...diagonalisation.size import MOST_ORBITALS, least_memory, require_size
 from ...shared.amputation import amputated_vertex
 from ...shared.pair_probes import pair_probes
@@ -33,6 +33,7 @@ PROBE_SITES = 3  # of the bath whose probes a measured G2 is summed with
 class Projected(VertexPlugin):
     """The exact vertex projected on a few form factors, for any solver and several orbitals."""
 
+    takes_spinors = True
     form = ProjectedVertex.form
     thresholds = frozenset({"max_misfit", "max_fit_error"})
     source = Option(
@@ -66,16 +67,19 @@ class Projected(VertexPlugin):
 
     def check(self, model: Model) -> None:
         refuse_attraction(model, self.label())
+        size, spinors = model.interaction.on_orbitals.n_orbitals, model.lattice.spinors
+        if self.source == "g2" and spinors:
+            raise InputError(f"The {self.label()} takes no measured G2 of spinors. Leave out source='g2'.")
         if self.source != "g2":
             instead = "source='g2' with a measured G2, or vertex='s2f'"
-            require_size(model.n_orbitals, self._sites(model.n_orbitals), self.label(), instead, LARGEST_SHELL)
+            require_size(size, self._sites(size), self.label(), instead, LARGEST_SHELL, spinors)
 
     def memory(self, sizes: Sizes) -> float:
-        fit = 100 * sizes.local_two_particle
-        if self.source == "g2" or sizes.orbitals > LARGEST_SHELL:
+        fit, size = 100 * sizes.local_two_particle, sizes.orbitals // (1 + sizes.spinors)
+        if self.source == "g2" or size > LARGEST_SHELL:
             return fit
-        sites = self._sites(sizes.orbitals)
-        return fit + least_memory(sizes.orbitals, sites, sizes.ranks) + model_memory(sizes.orbitals) * (sites == 1)
+        on_box = model_memory(sizes.orbitals) * (self._sites(size) == 1 or sizes.spinors)
+        return fit + least_memory(size, self._sites(size), sizes.ranks, sizes.spinors) + on_box
 
     def most_form_factors(self, n_orbitals: int) -> int:
         return self.form_factors or (4 if n_orbitals == 1 else 3)
@@ -94,16 +98,17 @@ class Projected(VertexPlugin):
         )
         return replace(vertex, doubts=[*vertex.doubts, doubt])
 
-    def _count(self, bath: Bath) -> int:
+    def _count(self, problem: ImpurityProblem, bath: Bath) -> int:
         """Two sites give three probes for each pair, too few for a fourth form factor. It also doubles the cost."""
-        return self.form_factors or (self.most_form_factors(len(bath.couplings)) if bath.energies.size >= 3 else 3)
+        orbitals, sites = (count // problem.interaction.spin.indices for count in bath.couplings.shape)
+        return self.form_factors or (self.most_form_factors(orbitals) if sites >= 3 else 3)
 
     def _from_g2(self, solution: ImpuritySolution) -> ProjectedVertex:
         table, bare, scale = amputated_vertex(solution), solution.problem.interaction.bare, _scale(solution.problem)
         bath, _ = fitted_bath(solution.problem, self.bath_sites or PROBE_SITES)
         noisy = solution.noise * np.abs(solution.g).max() > QUIET  # the fourth form factor would magnify that
         trials, projections = project_box(
-            solution, table, bath, self.form_factors or (3 if noisy else self._count(bath))
+            solution, table, bath, self.form_factors or (3 if noisy else self._count(solution.problem, bath))
         )
         vertex = assembled(trials, bare, projections, scale, "g2")
         reach = 2 * np.pi * last_bosonic(table) / solution.basis.beta
@@ -116,12 +121,15 @@ class Projected(VertexPlugin):
         return replace(vertex, doubts=[doubt])
 
     def _from_bath(self, solution: ImpuritySolution) -> ProjectedVertex:
-        if (orbitals := len(solution.sigma_constant)) > MOST_ORBITALS:
+        indices = solution.problem.interaction.spin.indices
+        if (orbitals := len(solution.sigma_constant) // indices) > MOST_ORBITALS:
             active = active_orbitals(solution)
             if active.shape[1] < orbitals:
                 return lifted(self._from_bath(restricted(solution, active)), active)
         problem, own = solution.problem, stored_bath(solution.state)
-        if own is not None and self.bath_sites is None and sum(own.couplings.shape) <= MOST_OWN_SITES:
+        if indices == 2 and orbitals == MOST_ORBITALS and self.bath_sites is None and orbitals_mix(problem):
+            (bath, error), source = fitted_bath(problem, 1), "fitted_bath"  # the probes of two would take an hour
+        elif own is not None and self.bath_sites is None and sum(own.couplings.shape) <= MOST_OWN_SITES * indices:
             bath, error, source = own, solution.info.get("bath_fit_error", 0.0), "own_bath"
         else:
             (bath, error), source = fitted_bath(problem, self._sites(orbitals)), "fitted_bath"
@@ -132,14 +140,16 @@ class Projected(VertexPlugin):
             shift = Bath(bath.energies[far], bath.couplings[:, far]).delta(np.zeros(1))[0]
             problem = replace(problem, h_loc=problem.h_loc + shift)
             bath = Bath(bath.energies[~far], bath.couplings[:, ~far])
-        if 0 < bath.energies.size <= orbitals:
+        if 0 < bath.energies.size <= orbitals * indices:
             atom = atom_of(solution, problem) if own is None else None
             return self._from_model(solution, atom or matched(solution, problem, bath))
         bare, model = problem.interaction.bare, finite_model(problem, bath)
         foreign = other_sigma(solution, model, error)
         if foreign and own is None and (atom := atom_of(solution, problem)):
             return self._from_model(solution, atom)
-        trials, projections = project_bath(problem.basis, bare, model, bath, self._count(bath), _scale(problem))
+        trials, projections = project_bath(
+            problem.basis, bare, model, bath, self._count(problem, bath), _scale(problem)
+        )
         vertex = self._with_pairs(assembled(trials, bare, projections, _scale(problem), source), model)
         doubts = self._poor_fit(bath, error) if source == "fitted_bath" else []  # the solver names its own
         return replace(vertex, doubts=doubts or few_probes(solution, bath, error) or foreign)
@@ -157,7 +167,8 @@ class Projected(VertexPlugin):
         return replace(vertex, mismatch=left, doubts=[OF_AN_ATOM] if small.is_atom else one_site(solution, left))
 
     def _with_pairs(self, vertex: ProjectedVertex, model: AndersonModel) -> ProjectedVertex:
-        return replace(vertex, pair=pair_probes(model, vertex.basis)) if self.pair_channel else vertex
+        wanted = self.pair_channel and model.spin.indices == 1
+        return replace(vertex, pair=pair_probes(model, vertex.basis)) if wanted else vertex
 
     def _poor_fit(self, bath: Bath, error: float) -> list[str]:
         if error <= self.max_fit_error:
@@ -170,4 +181,5 @@ class Projected(VertexPlugin):
 
 def _scale(problem: ImpurityProblem) -> float:
     """Ω, the energy beyond which every function has reached its tail. No orbital basis enters it."""
-    return float(np.linalg.norm(problem.interaction.bare["s"], 2) + 4 * hopping(problem) + np.pi / problem.basis.beta)
+    exchange = problem.interaction.on_orbitals.bare["s"]
+    return float(np.linalg.norm(exchange, 2) + 4 * hopping(problem) + np.pi / problem.basis.beta)

@@ -44,14 +44,19 @@ class Vertex(ABC):
         return ()
 
     @property
+    def channels(self) -> tuple[str, ...]:
+        """Its particle-hole channels."""
+        return SU2.channels
+
+    @property
     def merged(self) -> Vertex:
         """What an extension gets. It differs for the vertices of several impurities."""
         return self
 
     def slice(self, channel: str, n: ArrayLike, n_prime: ArrayLike, m: int) -> Array:
-        """F_r as [n, n′, a, b, c, d] at one bosonic index, for `channel` "c" or "s"."""
-        if channel not in SU2.channels:
-            raise unknown("channel", channel, SU2.channels)
+        """F_r as [n, n′, a, b, c, d] at one bosonic index, for `channel` "c" or "s"; with spinors, "ph"."""
+        if channel not in self.channels:
+            raise unknown("channel", channel, self.channels)
         n, n_prime, m = as_indices(n), as_indices(n_prime), integer("m", m)
         one = self.evaluate(channel, n[:1], n_prime[:1], m)
         what = f"a slice of the vertex with {len(n)}×{len(n_prime)} frequencies"

@@ -50,6 +50,10 @@ class FormFactorVertex(Vertex):
         return _direct_sum(parts, places)
 
     @property
+    def channels(self) -> tuple[str, ...]:
+        return tuple(self.phi)
+
+    @property
     def n_orbitals(self) -> int:
         return int(self.g.shape[-1])
 

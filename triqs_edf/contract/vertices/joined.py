@@ -17,7 +17,7 @@ from .form_factors import FormFactorVertex, form_factors
 from .separable import SeparableVertex
 from .tabulated import TabulatedVertex
 
-_LEGS = {"c": "+--+", "s": "+--+", "e": "++--", "o": "++--"}  # of a matrix over pairs, in each channel
+_LEGS = {"c": "+--+", "s": "+--+", "ph": "+--+", "e": "++--", "o": "++--"}  # of a matrix over pairs, in each channel
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +41,10 @@ class JoinedVertex(Vertex):
     @property
     def warnings(self) -> tuple[EdfWarning, ...]:
         return tuple(warning for part in self.parts for warning in part.warnings)
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        return self.parts[0].channels
 
     def evaluate(self, channel: str, n: Array, n_prime: Array, m: int) -> Array:
         values = [part.evaluate(channel, n, n_prime, m) for part in self.parts]

@@ -76,7 +76,7 @@ def require_ladder(result: object, what: str) -> Result:
     solution = result.lattice.solution
     if solution is None or result.vertex is None:
         raise InputError(f"{what} needs a run that reached its extension, such as 'edf'.")
-    require_centred_mesh(result.model, what)
+    require_pairs(result.model, what)
     if (alpha := leading_ladder_eigenvalue(result.lattice)) >= 1:
         raise PhysicsError(
             f"{what} needs a stable particle-hole ladder, and its leading eigenvalue is {alpha:.4g}. "
@@ -87,7 +87,11 @@ def require_ladder(result: object, what: str) -> Result:
     return result
 
 
-def require_centred_mesh(model: Model, what: str) -> None:
-    """A pair joins k and −k, which are found by their indices."""
+def require_pairs(model: Model, what: str) -> None:
+    """A pair joins k and −k, which are found by their indices, and is a singlet or a triplet."""
+    if model.lattice.spinors:
+        raise InputError(
+            f"{what} needs SU(2) symmetry, and this model has spinors. Leave out the coupling or the field."
+        )
     if isinstance(model.lattice, Bands) and model.lattice.shift.any():
         raise InputError(f"{what} needs a k-mesh that holds Γ, and these bands are on a shifted one.")

@@ -18,7 +18,7 @@ from ...errors import EdfError, EdfWarning, InputError, OrderingWarning, Physics
 from ...model.model import Model
 from ...results.records import present
 from ...results.result import Result, answered
-from .ladder import memory_on_each_rank, require_centred_mesh
+from .ladder import memory_on_each_rank, require_pairs
 from .modes import PairingOptions, modes_of
 from .susceptibility import form_on_mesh, pair_susceptibility
 
@@ -80,7 +80,7 @@ def _forms(request: Mapping[str, Any]) -> dict[str, Any]:
 
 def check_model(request: Mapping[str, Any], model: Model) -> None:
     """Refuse, before any work, what cannot be done for this model."""
-    require_centred_mesh(model, "Pairing")
+    require_pairs(model, "Pairing")
     for form in _forms(request).values():
         form_on_mesh(form, model, (1,) * model.lattice.dimension)
 
