@@ -43,7 +43,7 @@ def block_frame(matrices: Array, aligned: Array) -> Array:
     """
     parts = real_if_possible(_hermitian_parts(dagger(aligned) @ matrices @ aligned))
     commuting, index = _commuting(parts), np.arange(len(aligned))
-    hint = np.diag(np.sqrt(2 + index // 2) + 7 * (index % 2))
+    hint = np.diag(1.7**index)
     levels, vectors = np.linalg.eigh(real_if_possible(np.tensordot(np.tensordot(commuting.conj(), hint), commuting, 1)))
     blocks = np.split(vectors, 1 + np.flatnonzero(np.diff(levels) > 1e-3), axis=1)
     return aligned @ np.hstack([block @ separating_frame(dagger(block) @ parts @ block) for block in blocks])
