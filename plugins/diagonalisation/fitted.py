@@ -30,6 +30,11 @@ def orbitals_mix(problem: ImpurityProblem) -> bool:
     return problem.team.on_root(lambda: _to_fit(problem)[3])
 
 
+def spinor_frame(problem: ImpurityProblem) -> Array:
+    """The spinors, as columns, in which h and Δ have the smallest blocks, and are real if they can be."""
+    return problem.team.on_root(lambda: np.asarray(_to_fit(problem)[2]))
+
+
 def stored_bath(state: dict[str, Any]) -> Bath | None:
     """The bath in the state of a solution, if its solver had one."""
     if "bath_energies" not in state:

@@ -23,6 +23,8 @@ from triqs_edf.toolkit.monte_carlo import (
     sigma_moments,
 )
 
+from ..diagonalisation.fitted import spinor_frame
+
 LOW_SIGN = 0.1
 WEAK_MIXING = 0.03  # of Δ's largest element: the noise of G2 grows as the inverse of the mixing
 WEAKEST_BATH = 0.01  # of the strongest, in V², among orbitals that mix
@@ -31,11 +33,22 @@ TRIAL: dict[str, Any] = {"n_cycles": 200, "length_cycle": 10, "n_warmup_cycles":
 SMALLEST_G2: dict[str, Any] = {"measure_G2_iw_ph": True, "measure_G2_n_bosonic": 1, "measure_G2_n_fermionic": 1}
 
 
+def _spin_flip(problem: ImpurityProblem, frame: Frame) -> dict[tuple[str, int], tuple[str, int]]:
+    """The partner of each operator with the other spin. Spinors have one if each is an orbital times a spin."""
+    labels = [label for spin in frame.spins for label in frame.labels(spin)]
+    if len(frame.spins) == 2:
+        return {label: labels[i - len(labels) // 2] for i, label in enumerate(labels)}
+    parts = frame.rotation.reshape(-1, 2, len(labels))
+    orbitals = np.einsum("asi,bsi->iab", parts, parts.conj()).reshape(len(labels), -1)
+    same = np.abs(orbitals.conj() @ orbitals.T - 1) + np.eye(len(labels)) < 1e-6
+    return {labels[i]: labels[j] for i, j in np.argwhere(same)} if same.any(axis=1).all() else {}
+
+
 class Cthyb(TriqsSolver):
     """Numerically exact quantum Monte Carlo, by TRIQS/cthyb."""
 
     package = "triqs_cthyb"
-    stochastic = True
+    stochastic = takes_spinors = True
     provides = frozenset({"chi", "g2"})
 
     n_cycles = Option(100_000, "measurements on each rank, in each iteration", minimum=1)
@@ -74,6 +87,8 @@ class Cthyb(TriqsSolver):
 
     def frame(self, problem: ImpurityProblem) -> Frame:
         frame = super().frame(problem)
+        if len(frame.spins) == 1 and self.rotate:  # whose phases can make a spin-orbit term real
+            frame = Frame.split(problem, spinor_frame(problem))
         self._require_bath(problem, frame)
         return frame.sampled_by_lines(problem, self.rotate)
 
@@ -87,16 +102,16 @@ class Cthyb(TriqsSolver):
                 "The impurity problem is complex, and this build of cthyb is real. Build cthyb with "
                 '-DHybridisation_is_complex=ON -DLocal_hamiltonian_is_complex=ON, or use the solver "ed".'
             )
-        up, down = map(frame.labels, SPINS)
+        up = frame.labels(frame.spins[0])
         keywords = {name: self.options[name] for name in ("n_cycles", "length_cycle", "n_warmup_cycles", "max_time")}
         if len(frame.blocks) < len(up):  # its own partition would cut the density matrix where only Δ mixes
-            numbers = [number_operator(frame, spin) for spin in SPINS]
+            numbers = [number_operator(frame, spin) for spin in frame.spins]
             keywords |= {"partition_method": "quantum_numbers", "quantum_numbers": numbers}
+        if flipped := _spin_flip(problem, frame):  # a local moment turns slowly
+            keywords |= {"move_global": {"flip_spins": flipped}, "move_global_prob": 0.02}
         return keywords | {
             "random_seed": self._seed(problem, 0),
-            "move_double": len(up) > 1 if self.move_double is None else self.move_double,
-            "move_global": {"flip_spins": dict(zip(up + down, down + up, strict=True))},  # a local moment turns slowly
-            "move_global_prob": 0.02,
+            "move_double": len(up) * len(frame.spins) > 2 if self.move_double is None else self.move_double,
             "measure_density_matrix": True,
             "use_norm_as_weight": True,
             "imag_threshold": 1e-6 if real else 1e-13,
@@ -172,7 +187,7 @@ class Cthyb(TriqsSolver):
 
     def _require_one_orbital(self, n_orbitals: int) -> None:
         if n_orbitals > 1:
-            raise InputError(f"The {self.label()} measures χ for one orbital only.")
+            raise InputError(f"The {self.label()} measures χ for one orbital only, and not for spinors.")
 
     def _require_mixing(self, problem: ImpurityProblem) -> None:
         """cthyb measures G2 by removing hybridisation lines, so it misses the elements that no such lines reach."""

@@ -11,7 +11,7 @@ from triqs_edf.toolkit import Interaction, Sizes, frequency_weights
 
 from ..diagonalisation import Bath, Precision, finite_model, fitted_bath, stored_bath
 from ..diagonalisation.fitted import hopping, orbitals_mix
-from ..diagonalisation.size import least_memory, most_bath_sites, require_size
+from ..diagonalisation.size import MOST_SITES_OF_SPINORS, least_memory, most_bath_sites, require_size
 
 _NEGLECTED = {10: 1e-5, 11: 1e-4, 12: 1e-3}  # by default, for these numbers of sites
 # By the orbitals and their usual sites each: the βV beyond which one more is needed. See results/ed_bath.csv.
@@ -42,7 +42,7 @@ class ExactDiagonalisation(SolverPlugin):
     neglected_weight: Option[float | None] = Option(
         None,
         "the share of the partition function that 8 or more sites may leave out; by default the loop's tolerance, "
-        "ten times that for 9 sites, and 1e-5, 1e-4, 1e-3 for 10, 11, 12 sites",
+        "ten times that for 9 sites, and 1e-5, 1e-4, 1e-3 for 10, 11, 12 sites; 1e-4 for 9 sites of spinors",
         type=float,
         minimum=1e-13,
         maximum=0.01,
@@ -113,7 +113,8 @@ class ExactDiagonalisation(SolverPlugin):
 
     def _precision(self, problem: ImpurityProblem, bath: Bath, rough: float) -> Precision:
         """The problem's tolerance is a tenth of its loop's."""
-        sites = (len(problem.h_loc) + bath.energies.size) // problem.interaction.spin.indices
+        size = len(problem.h_loc) + bath.energies.size
+        sites = 11 if size == 2 * MOST_SITES_OF_SPINORS else size // problem.interaction.spin.indices  # as dear as that
         usual = _NEGLECTED.get(sites, min((100 if sites == 9 else 10) * problem.tolerance, _ROUGHEST))
         error = min(problem.tolerance, _ROUGHEST)
         return Precision(error, self.neglected_weight or usual, rough, problem.state.get("thermal_depth"))

@@ -5,7 +5,7 @@ from ..results.pairing import PairingMode, PairSusceptibility
 from ..results.transport import Transport
 from .conduction.coefficients import transport
 from .momentum import green_at, sigma_at
-from .observables import Energy, double_occupancy, energy, occupations, quasiparticle_weights
+from .observables import Energy, double_occupancy, energy, magnetisation, occupations, quasiparticle_weights
 from .paths import KPath, k_path
 from .real_axis.fermi_surface import FermiSheet, fermi_sheets
 from .real_axis.magnetic import DynamicResponse, Nmr, dynamic_susceptibility, nmr, structure_factor
@@ -33,6 +33,7 @@ __all__ = [
     "green_at",
     "k_path",
     "load_self_energy",
+    "magnetisation",
     "nmr",
     "occupations",
     "pair_susceptibility",

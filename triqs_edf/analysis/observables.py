@@ -29,7 +29,15 @@ class Energy(NamedTuple):
 
 def occupations(result: Result) -> Array:
     """The electrons in each orbital of the cell of `result`, both spins, as [a]."""
-    return result.model.spin.degeneracy * result.lattice.density_matrix.diagonal().real
+    return result.model.spin.by_orbital(result.lattice.density_matrix.diagonal().real)
+
+
+def magnetisation(result: Result) -> Array:
+    """⟨n↑ − n↓⟩ of the orbitals of the cell of `result`, along x, y and z. It vanishes without spinors.
+
+    It is the spin's alone, with no orbital moment. Its slope in a field is 4 `chi_spin` at q = 0.
+    """
+    return result.model.spin.moment(result.lattice.density_matrix)
 
 
 def quasiparticle_weights(result: Result, k: KPath | ArrayLike | None = None) -> Array:
@@ -47,8 +55,8 @@ def energy(result: Result) -> Energy:
 
     E = 2 Σ_k Tr H(k) G(k) + Σ_k Tr Σ(k) G(k), by Galitskii and Migdal. No energy is taken off for a double counting.
     """
-    energies = _sigma_green(result).diagonal().real
-    laws.announce(laws.of_energy(result.model.interaction, energies, _electrons(result)))
+    energies = _interaction_energies(result)
+    laws.announce(laws.of_energy(result.model.interaction.on_orbitals, energies, _electrons(result)))
     kinetic, interaction = result.lattice.band_energy(), float(energies.sum())
     return Energy(kinetic + interaction, kinetic, interaction)
 
@@ -59,15 +67,17 @@ def double_occupancy(result: Result) -> Array:
     For a Hubbard interaction it is the lattice's, Σ_k [Σ(k) G(k)]_aa / U_a. For any other, Σ and G do not fix it, so it
     is the impurity's, with no nonlocal correction. That needs a solver that knows it, such as "ed".
     """
-    tensor, electrons = result.model.interaction.tensor, _electrons(result)
-    if not tensor.any():
-        return electrons**2 / 4
+    tensor, electrons, spin = result.model.interaction.on_orbitals.tensor, _electrons(result), result.model.spin
+    if not tensor.any():  # by Wick's theorem
+        rho, size = result.lattice.correlated.density_matrix, spin.indices
+        own = np.einsum("asat->ast", rho.reshape(len(tensor), size, len(tensor), size))
+        return (electrons**2 - spin.degeneracy * (np.abs(own) ** 2).sum(axis=(1, 2))) / 2
     u = np.einsum("aaaa->a", tensor).real
     if u.all() and np.count_nonzero(tensor) == len(u):
-        pairs = _sigma_green(result).diagonal().real / u
+        pairs = _interaction_energies(result) / u
     else:
         pairs = np.concatenate([_impurity_pairs(result, part) for part in result.impurities])
-        electrons = 2 * result.impurity.density_matrix.diagonal().real
+        electrons = spin.by_orbital(result.impurity.density_matrix.diagonal().real)
     laws.announce(laws.of_double_occupancy(pairs, electrons))
     return pairs
 
@@ -78,6 +88,8 @@ def _impurity_pairs(result: Result, impurity: ImpuritySolution) -> Array:
     if "double_occupancy" in info:
         return np.asarray(info["double_occupancy"])
     if "rotation" in info and np.allclose((order := np.abs(info["rotation"]) ** 2).max(axis=1), 1):
+        size = result.model.spin.indices
+        order = order.reshape(len(order) // size, size, -1, size).sum(axis=(1, 3)) / size
         return order @ _impurity_pairs(result, result.impurities[info["equivalent_to"]])
     if {"chi_c", "chi_s"} <= set(impurity.measured):
         difference = impurity.basis.boson.total(impurity.measured["chi_c"] - impurity.measured["chi_s"])
@@ -91,13 +103,14 @@ def _impurity_pairs(result: Result, impurity: ImpuritySolution) -> Array:
 
 def _electrons(result: Result) -> Array:
     """In each orbital of the impurities, on the lattice."""
-    return result.model.spin.degeneracy * result.lattice.correlated.density_matrix.diagonal().real
+    return result.model.spin.by_orbital(result.lattice.correlated.density_matrix.diagonal().real)
 
 
-def _sigma_green(result: Result) -> Array:
-    """(T/N) Σ e^{iω0⁺} Σ G over frequency and k, as a matrix over the orbitals of the impurities."""
+def _interaction_energies(result: Result) -> Array:
+    """½ (T/N) Σ e^{iω0⁺} [Σ G]_aa over frequency, k and both spins, for each orbital of the impurities."""
     lattice = result.lattice.correlated
-    return lattice.sigma_green() - _static_shift(result) @ lattice.density_matrix
+    matrix = lattice.sigma_green() - _static_shift(result) @ lattice.density_matrix
+    return result.model.spin.by_orbital(matrix.diagonal().real) / 2
 
 
 def _static_shift(result: Result) -> Array:

@@ -40,6 +40,7 @@ class Spectrum:
     values: Array  # [ω, a], or [ω, k, a]
     weight: Array  # ∫ A dω over the whole axis, [a] or [k, a]; it should be 1
     method: str  # "causal", "rational" or "maxent"
+    spinors: bool = False  # whether a is 2 · orbital + spin
 
     @property
     def total(self) -> Array:
@@ -49,7 +50,7 @@ class Spectrum:
     def to_triqs(self, point: int | None = None) -> Any:
         """A BlockGf on a `MeshReFreq` with A_aa on its diagonal, for evenly spaced `omega`. `point` picks one k."""
         matrices = self.values[..., None] * np.eye(self.values.shape[-1])
-        return triqs_containers.real_block_gf(self.omega, matrices, self.values.ndim == 3, point)
+        return triqs_containers.real_block_gf(self.omega, matrices, self.values.ndim == 3, point, self.spinors)
 
 
 def spectral_function(
@@ -64,8 +65,9 @@ def spectral_function(
 ) -> Spectrum:
     """The local A(ω) of `result`, or A(k, ω) at `k`, which is a `k_path` or points in radians.
 
-    It returns a `Spectrum`, whose `values` are [ω, a] or [ω, k, a] in 1/energy, for one spin. `omega` counts from μ and
-    defaults to the range that holds the weight. `impurity` leaves out the nonlocal self-energy.
+    It returns a `Spectrum`, whose `values` are [ω, a] or [ω, k, a] in 1/energy, for one spin. With spinors, a is
+    2 · orbital + spin. `omega` counts from μ and defaults to the range that holds the weight. `impurity` leaves out the
+    nonlocal self-energy.
 
     The default `method`, "causal", solves Dyson's equation with `self_energy`, so A is positive and normalised.
     "rational" takes the data as exact, and "maxent" is maximum entropy; without `k`, both continue the local G.
@@ -101,7 +103,7 @@ def spectral_function(
         name, other = "A(ω)" if k is None else "A(k, ω)", "rational" if method == "causal" else "causal"
         message = f"The {method} continuation of {name} {fault}. Compare it with method={other!r}."
         warnings.warn(message, ContinuationWarning, stacklevel=2)
-    return Spectrum(frequencies, values, weight, method)
+    return Spectrum(frequencies, values, weight, method, result.model.lattice.spinors)
 
 
 def _causal_green(result: Result, k: Array | None, impurity: bool, noise: float | None) -> tuple[Continued, float]:

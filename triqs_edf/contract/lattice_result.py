@@ -221,9 +221,13 @@ class LatticeResult:
 
         S = σ / 2, and i and j are x, y and z. Without spinors it is half of Σ_ab χ_s[a, a, b, b], times δ_ij.
         """
-        spin = self.model.spin
-        laws.announce(self._broken_at_rest("s"))
-        return spin.spin_tensor(self._of_ladder(spin.holding("s"), m))
+        chi = self.unchecked_chi_spin(m)
+        laws.announce(self.broken_laws("s", as_indices(m), 2 / 3 * np.einsum("...ii", chi)))
+        return chi
+
+    def unchecked_chi_spin(self, m: ArrayLike) -> Array:
+        """`chi_spin` at the indices `m`, with no warning of a broken law."""
+        return self.model.spin.spin_tensor(self._of_ladder(self.model.spin.holding("s"), m))
 
     def chi_c(self, m: ArrayLike) -> Array:
         """χ_c(iν_m, q) at `m`, as [m, q1, q2, (q3,) a, b, c, d] in 1/energy, normalised like the one-spin bubble."""

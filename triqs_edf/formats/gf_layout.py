@@ -5,7 +5,7 @@ from math import prod
 import numpy as np
 
 from ..base.linalg import Array
-from .labels import SPINS
+from .labels import blocks_for
 from .tree import Tagged
 
 
@@ -14,10 +14,11 @@ def _frequencies(beta: float, statistic: str, size: int) -> Tagged:
     return Tagged("MeshImFreq", members)
 
 
-def block_gf(beta: float, data: Array) -> Tagged:
-    """A BlockGf with the same `data` [ω, a, b] for both spins."""
+def block_gf(beta: float, data: Array, spinors: bool = False) -> Tagged:
+    """A BlockGf with the same `data` [ω, a, b] for both spins, or with the one block of `spinors`."""
+    names = blocks_for(spinors)
     block = Tagged("Gf", {"data": data, "mesh": _frequencies(beta, "Fermion", len(data))})
-    return Tagged("BlockGf", {"block_names": list(SPINS), **dict.fromkeys(SPINS, block)})
+    return Tagged("BlockGf", {"block_names": list(names), **dict.fromkeys(names, block)})
 
 
 def lattice_gf(beta: float, statistic: str, data: Array, n_k: tuple[int, ...], units: Array) -> Tagged:

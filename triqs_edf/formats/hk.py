@@ -90,7 +90,9 @@ def _of_dft_tools(rows: Rows, path: Path) -> Table:
     (count,), (line, word) = integers(1, "the number of k-points", 1), next(words)
     density, shells, correlated = _number(word, line, path), listed("shell", 4), listed("correlated shell", 6)
     if any(entry[4] for entry in correlated):
-        raise InputError(f"{path} has spin-orbit coupling (SO = 1). The method needs SU(2) symmetry.")
+        raise InputError(
+            f"{path} has spin-orbit coupling (SO = 1). Convert it to an archive of dft_tools, which read_dmft takes."
+        )
     for _ in {entry[1:3] for entry in correlated}:
         integers(integers(1, "the number of a shell's representations")[0], "the sizes of a shell's representations")
     rest = list(words)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from ..errors import InputError
 
 SPINS = ("up", "down")  # the block names that we write
+BOTH = "ud"  # and that of spinors, as in dft_tools
 
 _SPINS = {"up": 0, "u": 0, "↑": 0, "down": 1, "dn": 1, "do": 1, "dw": 1, "d": 1, "↓": 1}
 _MIXED = ("ud", "updn", "updown")
@@ -23,14 +24,24 @@ def spin_pair(name: str) -> tuple[int, int] | None:
     return (_SPINS[words[0]], _SPINS[words[1]]) if len(words) == 2 else None
 
 
+def holds_both(name: str) -> bool:
+    """Whether this names a block of spinors, like "ud" or "ud_0"."""
+    return any(word in _MIXED for word in _words(name.lower()))
+
+
+def blocks_for(spinors: bool) -> tuple[str, ...]:
+    """The names of the blocks that we write."""
+    return (BOTH,) if spinors else SPINS
+
+
 def split_spin(name: str) -> tuple[int | None, str]:
     """The spin in a name like "up", "dn_1" or "eg-down" (0 up, 1 down, None if absent), and the rest."""
     words = _words(name)
     lowered = [word.lower() for word in words]
-    if any(word in _MIXED for word in lowered):
+    if holds_both(name):
         raise InputError(
             f"The block {name!r} mixes both spins, as with spin-orbit coupling. "
-            "The method needs SU(2) symmetry, so spin-orbit input is not supported."
+            "That needs a lattice of spinors, and an interaction on its orbitals with the blocks up and down."
         )
     # The longest match wins: in "d_up" the "d" is a shell.
     found = max((i for i, word in enumerate(lowered) if word in _SPINS), key=lambda i: len(words[i]), default=None)

@@ -36,16 +36,29 @@ def kept_indices(
     if not spinors:
         return dict(hoppings), None
     vectors, matrices = _arrays(hoppings)
-    if (size := matrices.shape[1]) % 2:
-        raise InputError(f"{source} cannot hold spinors: its number of functions, {size}, is odd.")
-    orders = dict(zip(ORDERS, (np.arange(size), np.arange(size).reshape(2, -1).T.ravel()), strict=True))
-    tried = [orders[spinors]] if isinstance(spinors, str) else list(orders.values())[: 1 + (size > 2)]
+    tried = _orders(matrices.shape[1], source, spinors)
     each, tolerance = [matrices[:, order][:, :, order] for order in tried], _tolerance(vectors, matrices)
     for h in each:
         if np.abs(_spin_dependent(h)).max() <= tolerance:
             return dict(zip(hoppings, (h[:, ::2, ::2] + h[:, 1::2, 1::2]) / 2, strict=True)), None
     best = _likeliest(each, tolerance, source)
     return dict(zip(hoppings, each[best], strict=True)), tried[best]
+
+
+def order_of(h_k: Array, source: str) -> Array:
+    """The former places of the indices 2a + σ: the order in which H, at some k, depends far less on the spin."""
+    tried = _orders(h_k.shape[1], source, True)
+    sizes = [float(np.linalg.norm(_spin_dependent(h_k[:, order][:, :, order]))) for order in tried]
+    if len(tried) > 1 and 2 * min(sizes) >= max(sizes):
+        raise InputError(f"The bands do not show the order of the spins in {source}. Use from_wannier90(spinors=...).")
+    return tried[int(np.argmin(sizes))]
+
+
+def _orders(size: int, source: object, named: bool | str) -> list[Array]:
+    if size % 2:
+        raise InputError(f"{source} cannot hold spinors: its number of functions, {size}, is odd.")
+    orders = dict(zip(ORDERS, (np.arange(size), np.arange(size).reshape(2, -1).T.ravel()), strict=True))
+    return [orders[named]] if isinstance(named, str) else list(orders.values())[: 1 + (size > 2)]
 
 
 def _spin_dependent(h: Array) -> Array:

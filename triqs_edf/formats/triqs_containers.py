@@ -13,7 +13,7 @@ from ..base.free_memory import free_to_this_process
 from ..base.linalg import Array
 from ..base.options import integer
 from ..errors import BasisWarning, InputError
-from .labels import SPINS
+from .labels import blocks_for
 from .reading import BlockGfData, GfData, Mesh
 from .triqs_modules import gf_module, is_triqs, require
 
@@ -90,7 +90,7 @@ def block_gf(mesh: Any, values: Values, blocks: Mapping[str, slice | Array]) -> 
     return gf.BlockGf(name_list=list(blocks), block_list=parts, make_copies=False)
 
 
-def real_block_gf(omega: Array, values: Array, over_k: bool, point: int | None) -> Any:
+def real_block_gf(omega: Array, values: Array, over_k: bool, point: int | None, spinors: bool) -> Any:
     """A `BlockGf` on a `MeshReFreq`, from values[ω, a, b], or from one `point` of values[ω, k, a, b]."""
     gf, count = gf_module("A BlockGf"), values.shape[1] if over_k else 1
     if len(omega) < 2 or omega[1] <= omega[0] or np.ptp(np.diff(omega)) > 1e-6 * (omega[1] - omega[0]):
@@ -98,8 +98,9 @@ def real_block_gf(omega: Array, values: Array, over_k: bool, point: int | None) 
     if (point is None and count > 1) or (point or 0) not in range(count):
         raise InputError(f"point must be the number of one k, from 0 to {count - 1}; got {point!r}.")
     mesh = gf.MeshReFreq(window=(omega[0], omega[-1]), n_w=len(omega))
-    blocks = [gf.Gf(mesh=mesh, data=np.array(values[:, point or 0] if over_k else values, complex)) for _ in SPINS]
-    return gf.BlockGf(name_list=list(SPINS), block_list=blocks, make_copies=False)
+    names = blocks_for(spinors)
+    blocks = [gf.Gf(mesh=mesh, data=np.array(values[:, point or 0] if over_k else values, complex)) for _ in names]
+    return gf.BlockGf(name_list=list(names), block_list=blocks, make_copies=False)
 
 
 def lattice_gf(mesh: Any, values: Values, n_k: tuple[int, ...], units: ArrayLike) -> Any:

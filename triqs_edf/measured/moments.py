@@ -18,16 +18,17 @@ KNOWN = 0.005  # the relative uncertainty of a moment that is exact but for the 
 ESTIMATED = 0.15  # and of one that neglects correlations between orbitals
 
 
-def second_order(tensor: Array, first: Array, second: Array, reverse: Array) -> Array:
+def second_order(interaction: Interaction, first: Array, second: Array, reverse: Array) -> Array:
     """Σ (2U_aklm − U_akml) A_lp B_mq C_rk U_pqbr: the second-order diagram, with three matrices for its lines."""
-    left = 2 * tensor - tensor.swapaxes(2, 3)
+    tensor = interaction.tensor
+    left = interaction.spin.degeneracy * tensor - tensor.swapaxes(2, 3)
     return np.einsum("aklm,lp,mq,rk,pqbr->ab", left, first, second, reverse, tensor, optimize="greedy")
 
 
 def moments_from_density(interaction: Interaction, density_matrix: Array) -> Moments:
     """Σ^HF, and Σ_1 with Wick's theorem. For Hubbard's U on each index that is the exact U² n (1 − n)."""
     particle, hole, tensor = density_matrix, np.eye(len(density_matrix)) - density_matrix, interaction.tensor
-    first = second_order(tensor, particle, particle, hole) + second_order(tensor, hole, hole, particle)
+    first = second_order(interaction, particle, particle, hole) + second_order(interaction, hole, hole, particle)
     error = (KNOWN if _is_hubbard(interaction) else ESTIMATED) * float(np.abs(first).max())
     error += 1e-3 * KNOWN * interaction.strength**2  # for a nearly empty or full cell
     return Moments(interaction.hartree_fock(density_matrix), KNOWN * float(np.abs(tensor).max()), first, error)
@@ -88,4 +89,5 @@ def tail_doubts(interaction: Interaction, density_matrix: Array, sigma: Poles) -
 
 
 def _is_hubbard(interaction: Interaction) -> bool:
-    return np.count_nonzero(interaction.tensor) == np.count_nonzero(np.einsum("aaaa->a", interaction.tensor))
+    tensor = interaction.on_orbitals.tensor
+    return np.count_nonzero(tensor) == np.count_nonzero(np.einsum("aaaa->a", tensor))

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..base.linalg import Array, dagger
 from ..errors import InputError
-from ..formats.labels import SPINS, by_spin
+from ..formats.labels import SPINS, by_spin, holds_both
 from ..formats.reading import GfData, Mesh
 from ..formats.triqs_containers import plain_gf
 from ..formats.triqs_modules import is_triqs
@@ -41,12 +41,15 @@ class Samples:
         return self.spins.mean(axis=0)
 
 
-def samples_of(source: Any, name: str, *, beta: float | None, n_orbitals: int | None = None) -> Samples:
+def samples_of(
+    source: Any, name: str, *, beta: float | None, n_orbitals: int | None = None, spinors: bool = False
+) -> Samples:
     """Merge the blocks of `source` and fold the negative frequencies onto the positive ones.
 
     `source` is a TRIQS Gf or BlockGf, what `read_gf` returns, an array [n] or [n, a, b], or a dictionary of
     those by block name. An array starts at n = 0, or runs over n = −N…N−1. `name` appears in errors.
     The data must agree with `beta` and `n_orbitals`, where those are given. The `values` returned are [n, a, b].
+    With `spinors` they are over the indices 2a + σ, from one such block, or from blocks of each spin.
     """
     source = plain_gf(source) if is_triqs(source) else source
     given = source if isinstance(source, Mapping) else {SPINS[0]: source}
@@ -58,9 +61,14 @@ def samples_of(source: Any, name: str, *, beta: float | None, n_orbitals: int | 
     index = next(iter(folded.values()))[0]
     if not all(np.array_equal(index, other) for other, _ in folded.values()):
         raise InputError(f"The blocks of {name} are on different meshes.")
-    spins = [block_diagonal([folded[key][1] for key in keys]) for keys in by_spin(list(blocks))]
+    names = [list(blocks)] if spinors and all(map(holds_both, blocks)) else by_spin(list(blocks))
+    spins = [block_diagonal([folded[key][1] for key in keys]) for keys in names]
     if spins[0].shape != spins[-1].shape:
         raise InputError(f"The two spins of {name} have blocks of different sizes.")
+    if spinors and len(spins) == 2:
+        spins = [np.kron(spins[0], np.diag([1, 0])) + np.kron(spins[1], np.diag([0, 1]))]
+    if spinors and n_orbitals not in (None, size := spins[0].shape[-1]):
+        raise InputError(f"The model has {n_orbitals} spinors, and {name} has {size}. Give it for both spins.")
     _check_orbitals(spins[0].shape[-1], n_orbitals, list(blocks), name)
     return Samples(beta, index, np.array(spins), next(iter(blocks.values())).mesh.kind)
 
@@ -149,7 +157,7 @@ def _check_orbitals(found: int, wanted: int | None, keys: list[str], name: str) 
         return
     message = f"The orbital count does not match: {name} has {found} for each spin, the model has {wanted}."
     if len(keys) == 1 and found == 2 * wanted:
-        message += " If its one block holds both spins, as with spin-orbit coupling: that is not supported."
+        message += " If its one block holds both spins, as with spin-orbit coupling, the lattice needs spinors too."
     elif found < wanted:
         message += ' To repeat a block for equivalent orbitals, pass {"up_0": block, "up_1": block, ...}.'
     raise InputError(message)

@@ -23,7 +23,7 @@ from ..formats.dmft.content import Content, Shell, Spins
 from ..formats.dmft.hk_text import is_hk_text, read_hk_text
 from ..formats.dmft.triqs_results import read_triqs_archive
 from ..formats.dmft.w2dynamics import is_w2dynamics, read_w2dynamics
-from ..formats.labels import SPINS
+from ..formats.labels import blocks_for
 from ..formats.reading import hdf
 from ..model.bands import Bands
 from ..model.double_counting import potential
@@ -37,6 +37,7 @@ from .iterations import chosen_iterations, mean_of, share_bands
 from .local_sums import LocalSums
 from .meshes import on_their_mesh
 from .real_orbitals import on_real_orbitals, real_combinations, real_interactions
+from .spinors import on_spinors, require_unpolarised
 
 PathLike = str | os.PathLike[str]
 
@@ -130,7 +131,7 @@ def read_dmft(
     """
     read = partial(_content, path, sigma=[sigma] if isinstance(sigma, str) else sigma, hk=hk)
     several = chosen_iterations(read(iteration), read, average)
-    content = prepared(several[-1] if average is None else mean_of(several))
+    content = prepared(on_spinors(several[-1] if average is None else mean_of(several), str(path)))
     columns, are_stored = real_combinations(content), interaction is None or isinstance(interaction, str)
     tensors, remarks, doubts = real_interactions(
         content, interactions_of(content, interaction, str(path)), columns, are_stored
@@ -142,6 +143,9 @@ def read_dmft(
     found, about_the_mesh = on_their_mesh(
         content, partial(on_impurities, content, tensors), mesh, unfold and content.program != "w2dynamics"
     )
+    found = replace(found, bands=replace(found.bands, spinors=content.has_spinors))
+    if content.has_spinors:
+        require_unpolarised(found.bands.onsite, str(path))
     doubts = [*content.doubts, *doubts, *about_the_mesh]
     solved = shells[0].sigma is not None
 
@@ -150,7 +154,7 @@ def read_dmft(
     held = content.density is None or (mu is not None and not solved)
     model = Model(
         replace(found.bands, solver_blocks=_solver_blocks(content, columns)),
-        impurities=[Impurity(shell.orbitals, tensors[shell.kind], shell.frame, shell.kind) for shell in shells],
+        impurities=[Impurity(_orbitals(shell), tensors[shell.kind], shell.frame, shell.kind) for shell in shells],
         double_counting=potentials,
         density=None if held else content.density,
         mu=level if held else None,
@@ -177,7 +181,7 @@ def read_dmft(
         report["read"].append(f"{use} the iterations {', '.join(str(one.iteration) for one in several)}{advice}")
         same_zero = share_bands(several) and mu is None and level is not None
         for one in several:
-            own = impurity_shells(on_real_orbitals(one, columns), tensors)
+            own = impurity_shells(on_real_orbitals(on_spinors(one, str(path)), columns), tensors)
             counted = _double_counting(double_counting, own, found.bands, str(path))[0]
             own_mu = one.mu if same_zero else level if mu is not None or held else None
             samples.append({"sigma": [shell.sigma for shell in own], "mu": own_mu, "double_counting": counted})
@@ -214,9 +218,16 @@ def _content(path: PathLike, iteration: int | None, sigma: Sequence[str] | None,
         return read_triqs_archive(root.file, iteration, sigma)
 
 
+def _orbitals(shell: Shell) -> Sequence[int]:
+    return shell.orbitals if shell.spinors is None else [index // 2 for index in shell.orbitals[::2]]
+
+
 def _solver_blocks(content: Content, columns: Sequence[Array | None]) -> dict[str, Any]:
     """Where an archive stores none, dft_tools has one block for each spin. `columns` are the real orbitals."""
-    each = [shell.blocks or {spin: list(range(shell.size)) for spin in SPINS} for shell in content.kinds]
+    each = [
+        shell.blocks or {spin: list(range(shell.size)) for spin in blocks_for(content.has_spinors)}
+        for shell in content.kinds
+    ]
     kinds = [{"names": list(blocks), "orbitals": list(map(np.array, blocks.values()))} for blocks in each]
     kinds = [kind if own is None else kind | {"real": own} for kind, own in zip(kinds, columns, strict=True)]
     for kind, shell in zip(kinds, content.kinds, strict=True):
@@ -258,13 +269,17 @@ def _at_dft_occupations(model: Model, bands: Bands) -> tuple[Model, str]:
 
 def _bands_line(bands: Bands, density: float | None) -> str:
     fewest, most = bands.n_bands.min(), bands.n_bands.max()
-    line = (f"{most}" if fewest == most else f"{fewest} to {most}") + f", projected on {bands.n_orbitals} orbital(s)"
+    line = (
+        f"{most}" if fewest == most else f"{fewest} to {most}"
+    ) + f", projected on {bands.n_orbitals} {'spinors' if bands.spinors else 'orbital(s)'}"
     line += "" if density is None else f", with {density:.6g} electrons"
     return line + (f"; the orbitals overlap by up to {bands.overlap_error:.2g}" if bands.overlap_error > 1e-3 else "")
 
 
 def _shell_lines(content: Content, model: Model, shells: Sequence[Shell]) -> list[str]:
-    interactions = {shell.kind: impurity.interaction for shell, impurity in zip(shells, model.impurities, strict=True)}
+    interactions = {
+        shell.kind: impurity.interaction.on_orbitals for shell, impurity in zip(shells, model.impurities, strict=True)
+    }
     lines = []
     for first in content.kinds:
         alike = [shell for shell in content.shells if shell.kind == first.kind]

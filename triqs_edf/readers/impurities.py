@@ -59,7 +59,8 @@ def prepared(content: Content) -> Content:
     if any(_varies(shell) for shell in shells):
         shifts = [any(g.data.any() for g in (shell.sigma or {}).values()) and not _varies(shell) for shell in shells]
         shells = tuple(replace(s, is_static=s.is_static or flag) for s, flag in zip(shells, shifts, strict=True))
-    return replace(content, bands=_with_all_orbitals(_with_rounding(content)), shells=shells)
+    bands = _with_rounding(content)
+    return replace(content, bands=bands if content.has_spinors else _with_all_orbitals(bands), shells=shells)
 
 
 def _varies(shell: Shell) -> bool:

@@ -25,6 +25,11 @@ def interactions_of(content: Content, given: Any, name: str) -> list[Interaction
             f"{name} was solved with the Hartree solver alone. Its static Σ only shifts the levels, and gives no "
             "vertex. Rerun DMFT with a dynamic solver, or read the bands alone with sigma=[] and use edf.run."
         )
+    if content.has_spinors and (given is None or isinstance(given, str)):
+        raise InputError(
+            f"{name} has spin-orbit coupling, so it needs interaction= on the real orbitals of its shells, such as "
+            f"edf.interactions.kanamori(U, J) or slater(U, J, orbitals). Its kinds of shell have: {_listed(kinds)}."
+        )
     if given is None or isinstance(given, str):
         if given not in (None, *FORMS):
             raise InputError(f"interaction must be an interaction, a list of them, or one of {FORMS}; got {given!r}.")
@@ -37,7 +42,7 @@ def interactions_of(content: Content, given: Any, name: str) -> list[Interaction
         found = [None if shell.is_static else _stored(shell, given, name) for shell in kinds]
     else:
         chosen = zip(_one_for_each(given, kinds), kinds, strict=True)
-        found = [None if one is None else interactions._for_orbitals(one, shell.size) for one, shell in chosen]
+        found = [None if one is None else interactions._for_orbitals(one, shell.n_orbitals) for one, shell in chosen]
     if all(one is None for one in found):
         raise InputError("At least one shell needs an interaction.")
     if any(one is not None and one.tensor.any() for one in found):

@@ -11,7 +11,7 @@ from scipy.special import expit
 
 from ..base.linalg import Array, dagger
 from ..model.bands import Bands
-from ..model.spin import SU2
+from ..model.spin import SPINOR, SU2
 
 _ONE_BY_ONE = 12  # frequencies; the summand of a density is smooth beyond them
 _SPARSE = 14
@@ -25,6 +25,10 @@ class LocalSums:
     rows: Array
     beta: float
     mu: float
+
+    @property
+    def _degeneracy(self) -> int:
+        return (SPINOR if self.bands.spinors else SU2).degeneracy
 
     def _green(self, n: int, sigma: Array) -> Array:
         """G(iω_n, k) over the bands, with `sigma` less its double counting on the impurities."""
@@ -60,14 +64,14 @@ class LocalSums:
             known, every = indices[chosen] + 0.5, np.arange(indices[-1] + 1) + 0.5
             smooth = CubicSpline(np.log(known), known**2 * terms)
             total += 2 / self.beta * (smooth(np.log(every)) / every**2).sum()
-        return SU2.degeneracy * float(total)
+        return self._degeneracy * float(total)
 
     def free_occupations(self, density: float | None) -> Array:
         """The electrons in each correlated orbital at Σ = 0: at the μ that gives this density, or else at `mu`."""
         energies, states = np.linalg.eigh(self.bands.h_k)
 
         def filled(mu: float) -> Array:
-            return states * (SU2.degeneracy * expit(self.beta * (mu - energies)))[:, None] @ dagger(states)
+            return states * (self._degeneracy * expit(self.beta * (mu - energies)))[:, None] @ dagger(states)
 
         mu = self.mu
         if density is not None:

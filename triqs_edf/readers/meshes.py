@@ -12,6 +12,7 @@ from ..model.from_mesh import Placed, placed, three_sizes
 from ..model.impurities import UNITARY, nearest_unitary
 from ..model.unfolding import NotUnfolded, unfolded
 from .impurities import atoms_of
+from .spinors import time_reversal
 
 
 def on_their_mesh(
@@ -40,6 +41,8 @@ def on_their_mesh(
 def _time_reversals(content: Content) -> list[Array]:
     """The matrices by which it may act on the orbitals. Some programs give their harmonics a factor i^l."""
     size = content.bands.projectors.shape[1]
+    if content.has_spinors:
+        return [time_reversal(size)]
     matrix, signs = np.eye(size, dtype=complex), np.ones(size)
     for shell in content.shells:
         if shell.harmonics is not None:

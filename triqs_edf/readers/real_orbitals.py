@@ -26,6 +26,8 @@ def _real_columns(shell: Shell) -> Array | None:
     """Each orbital without its phase, if that makes it real. Otherwise the real harmonics, from m = −l to l."""
     if shell.harmonics is None or shell.size == 1:
         return None
+    if shell.spinors is not None:
+        return nearest_unitary(dagger(shell.frame) @ shell.harmonics)
     rows = (dagger(shell.frame) @ shell.harmonics)[: shell.size]
     reversal, one = rows @ rows.T, np.eye(shell.size)
     if np.abs(reversal @ dagger(reversal) - one).max() > 10 * UNITARY:  # they are not closed under time reversal
@@ -55,6 +57,10 @@ def real_interactions(
     for shell, interaction, own in zip(content.kinds, interactions, columns, strict=True):
         if interaction is None or own is None:
             continue
+        if shell.spinors is not None:  # only the phases of the orbitals of one spin matter
+            own = shell.spinors[: shell.n_orbitals, ::2].round(4)
+            if not np.allclose(np.abs(own), np.eye(len(own))):
+                continue
         as_real, as_complex = interaction.tensor, turned(interaction.tensor, dagger(own), "++--")
         notes.append(f"the {shell.name} are stored with complex coefficients; the impurity is on real ones")
         only_real = _is_coulomb(as_real) and not _is_coulomb(as_complex)

@@ -14,7 +14,7 @@ from ..base.linalg import Array
 from ..contract.lattice_result import LatticeResult
 from ..errors import DataWarning, InputError, unknown
 from ..formats import triqs_containers
-from ..formats.labels import SPINS
+from ..formats.labels import blocks_for
 from ..model.bands import Bands
 from ..model.model import Model
 
@@ -35,12 +35,12 @@ class Export:
     on_lattice: bool = False
     statistic: str = "Fermion"
     decays: bool = True
-    channel: str = ""  # of a susceptibility
+    channel: str = ""  # of a susceptibility over the orbitals
 
     def archived(self, lattice: LatticeResult) -> Array:
         """The values that an archive holds, in the order of a `MeshImFreq`."""
         if self.statistic == "Boson":
-            return lattice.unchecked_chi(self.channel, [0])
+            return lattice.unchecked_chi(self.channel, [0]) if self.channel else lattice.unchecked_chi_spin([0])
         n_iw = min(self.n_iw(lattice), self._fitting(lattice)) if self.on_lattice else self.n_iw(lattice)
         return self.evaluate(lattice, np.arange(-n_iw, n_iw))
 
@@ -69,6 +69,7 @@ EXPORTS = {
     "Sigma_wk": Export(lambda lattice, n: lattice.sigma(n), on_lattice=True, decays=False),
     "chi_s_wq": Export(LatticeResult.chi_s, on_lattice=True, statistic="Boson", channel="s"),
     "chi_c_wq": Export(LatticeResult.chi_c, on_lattice=True, statistic="Boson", channel="c"),
+    "chi_spin_wq": Export(LatticeResult.chi_spin, on_lattice=True, statistic="Boson"),
 }
 
 
@@ -99,11 +100,11 @@ def container(
 
     def values(n: Array) -> Array:
         found = export.evaluate(lattice, n)
-        return found.swapaxes(-4, -3) if order == "tprf" and export.statistic == "Boson" else found[..., part, part]
+        return found.swapaxes(-4, -3) if order == "tprf" and export.channel else found[..., part, part]
 
     if export.on_lattice:
         return triqs_containers.lattice_gf(frequencies, values, lattice.n_k, model.lattice.units)
-    return triqs_containers.block_gf(frequencies, values, dict.fromkeys(SPINS, slice(None)))
+    return triqs_containers.block_gf(frequencies, values, dict.fromkeys(blocks_for(model.lattice.spinors), slice(None)))
 
 
 def in_solver_blocks(model: Model, lattice: LatticeResult, name: str, n_iw: int | None, mesh: Any) -> list[Any]:

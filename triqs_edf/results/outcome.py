@@ -116,6 +116,7 @@ class Outcome:
         counted = [part.double_counting.diagonal().real.mean() for part in self.impurities]
         averaged = ", ".join(map(str, self.impurity.info.get("degenerate", ())))
         bars = dict.fromkeys(("alpha_s", "mu", "density"), "") | {k: f" ± {v:.2g}" for k, v in self.spread.items()}
+        moment = self.model.spin.moment(self.lattice.density_matrix) if self.model.lattice.spinors else ()
         lines = {
             "method": " + ".join(plugins) + (", self-consistent" if self.input["settings"]["self_consistent"] else ""),
             "preset": self._preset(),
@@ -127,6 +128,7 @@ class Outcome:
             "alpha_s": "" if self.alpha_s is None else f"{self.alpha_s:.6f}{bars['alpha_s']}",
             "mu": f"{self.mu:.6f}{bars['mu']}",
             "density": f"{self.density:.6f}{bars['density']} (lattice), {' + '.join(occupations)} (impurity)",
+            "moment": ", ".join(f"{round(x, 6) + 0.0:.6f}" for x in moment),
             "spread": f"± is over {len(self.samples)} iterations of the DMFT loop" if self.spread else "",
             "impurities": f"{len(occupations)}, of which {distinct} solved" if len(occupations) > 1 else "",
             "dc": "" if self.model.double_counting is None else ", ".join(f"{level:.6f}" for level in counted),
@@ -142,7 +144,11 @@ class Outcome:
         """What an accurate run has chosen beside its plugins."""
         if (settings := self.input["settings"]).get("preset", "fast") == "fast":
             return ""
-        baths = [str(len(part.info["bath_energies"])) for part in self.impurities if "bath_energies" in part.info]
+        baths = [
+            str(len(part.info["bath_energies"]) // self.model.spin.indices)
+            for part in self.impurities
+            if "bath_energies" in part.info
+        ]
         bath = f", a bath of {' and '.join(dict.fromkeys(baths))} sites" if baths else ""
         return f"{settings['preset']}{bath}{', the density held' * settings['hold_density']}"
 

@@ -29,6 +29,7 @@ class Result(Outcome):
     Sigma_wk = _as_triqs("Sigma_wk", "The lattice's Σ for one spin, as a Gf over frequency and k.")
     chi_s_wq = _as_triqs("chi_s_wq", "The spin susceptibility, as a Gf over frequency and q.")
     chi_c_wq = _as_triqs("chi_c_wq", "The charge susceptibility, as a Gf over frequency and q.")
+    chi_spin_wq = _as_triqs("chi_spin_wq", "⟨S_i S_j⟩ of the cell's spin, as a 3×3 Gf over frequency and q.")
 
     def to_triqs(
         self,

@@ -303,6 +303,8 @@ def _containers(result: Outcome) -> Tree:
     for name, export in EXPORTS.items():
         if export.statistic == "Boson" and not archives_chi(result.model, result.lattice.mesh.size):
             continue
+        if name == "chi_spin_wq" and not result.model.lattice.spinors:  # which would repeat chi_s_wq
+            continue
         with suppress(InputError):  # no extension, or one that gives no susceptibility
             data = export.archived(result.lattice)
             if export.statistic == "Fermion" and len(data) < 2 * export.n_iw(result.lattice):
@@ -310,7 +312,7 @@ def _containers(result: Outcome) -> Tree:
             tree[name] = (
                 gf_layout.lattice_gf(result.beta, export.statistic, data, result.n_k, result.model.lattice.units)
                 if export.on_lattice
-                else gf_layout.block_gf(result.beta, data)
+                else gf_layout.block_gf(result.beta, data, result.model.lattice.spinors)
             )
     for mode in result.pairing[:1]:
         data = mode.gap(np.arange(-GAP_FREQUENCIES, GAP_FREQUENCIES))

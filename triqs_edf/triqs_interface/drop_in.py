@@ -249,7 +249,7 @@ def _orbital_ranges(gf_struct: list[tuple[str, int]]) -> dict[str, slice]:
     if len(spins) != 2 or [sizes[name] for name in spins[0]] != [sizes[name] for name in spins[1]]:
         raise InputError(
             f"gf_struct must have the same blocks for up and for down; got {gf_struct}. "
-            "A block with both spins, as for spin-orbit coupling, is not supported."
+            "A block with both spins, as for spin-orbit coupling, needs edf.run with a lattice of spinors."
         )
     ends = np.cumsum([sizes[name] for name in spins[0]])
     return {name: slice(end - sizes[name], end) for names in spins for name, end in zip(names, ends, strict=True)}

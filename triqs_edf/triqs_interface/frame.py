@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..base.linalg import Array, components, dagger, inv
 from ..contract.impurity import ImpurityProblem
 from ..errors import InputError
-from ..formats.labels import SPINS
+from ..formats.labels import SPINS, blocks_for
 from ..measured.moments import second_order
 from ..model.impurities import turned
 
@@ -25,29 +25,31 @@ class Frame:
     rotation: Array
     blocks: list[slice]
     tensor: Array  # the interaction in the new orbitals
+    spins: tuple[str, ...] = SPINS  # what the names of the blocks begin with; spinors have one
 
     @classmethod
     def of(cls, problem: ImpurityProblem, rotate: bool = True) -> Frame:
         """The orbitals that diagonalise h and Δ(iω) together, where G is then diagonal too; else the given ones."""
-        given = cls._split(problem, np.eye(len(problem.h_loc)))
+        given = cls.split(problem, np.eye(len(problem.h_loc)))
         if not rotate:
             return given
         parts = _one_body(problem)
         mixture = np.tensordot(np.sqrt(np.arange(2, len(parts) + 2)) % 1 + 0.5, parts, 1)
-        other = cls._split(problem, np.linalg.eigh(_real_if_possible(mixture))[1])
+        other = cls.split(problem, np.linalg.eigh(_real_if_possible(mixture))[1])
         return other if len(other.blocks) > len(given.blocks) else given
 
     @classmethod
-    def _split(cls, problem: ImpurityProblem, rotation: Array) -> Frame:
-        """Orbitals share a block if h, Δ or the interaction, up to second order, turn one into the other."""
+    def split(cls, problem: ImpurityProblem, rotation: Array) -> Frame:
+        """The columns of `rotation`. Two share a block if h, Δ or the interaction, to second order, joins them."""
         lines = inv(problem.weiss_inverse[problem.basis.fermion.positive][:3] - problem.sigma_constant)
-        self_energies = problem.interaction.hartree_fock(lines[0]), second_order(problem.interaction.tensor, *lines)
+        self_energies = problem.interaction.hartree_fock(lines[0]), second_order(problem.interaction, *lines)
         couplings = np.concatenate([_one_body(problem), _normalised(np.array(self_energies))])
         labels = components(np.abs(dagger(rotation) @ couplings @ rotation).max(axis=0) > SMALL)
         rotation = rotation[:, np.argsort(labels, kind="stable")]
         ends = np.cumsum(np.unique(labels, return_counts=True)[1]).tolist()
         blocks = [slice(*edges) for edges in zip([0, *ends], ends, strict=False)]
-        return cls(rotation, blocks, _turned(problem.interaction.tensor, rotation))
+        spins = blocks_for(problem.interaction.spin.indices == 2)
+        return cls(rotation, blocks, _turned(problem.interaction.tensor, rotation), spins)
 
     def sampled_by_lines(self, problem: ImpurityProblem, rotate: bool = True) -> Frame:
         """These blocks, in orbitals where a hybridisation expansion can measure all of G.
@@ -73,7 +75,7 @@ class Frame:
         if np.array_equal(rotation, self.rotation):
             return self
         rotation = _real_if_possible(rotation)
-        return Frame(rotation, self.blocks, _turned(problem.interaction.tensor, rotation))
+        return replace(self, rotation=rotation, tensor=_turned(problem.interaction.tensor, rotation))
 
     def names(self, spin: str) -> dict[str, slice]:
         """The blocks of one spin by name: "up" if there is one, else "up_0", "up_1" and so on."""
@@ -84,7 +86,7 @@ class Frame:
     @property
     def gf_struct(self) -> list[tuple[str, int]]:
         """The blocks of both spins, as TRIQS wants them."""
-        return [(name, part.stop - part.start) for spin in SPINS for name, part in self.names(spin).items()]
+        return [(name, part.stop - part.start) for spin in self.spins for name, part in self.names(spin).items()]
 
     def labels(self, spin: str) -> list[tuple[str, int]]:
         """The indices of TRIQS's fermion operators, for each new orbital."""
@@ -113,7 +115,7 @@ def _estimated_green(problem: ImpurityProblem) -> Array:
     """G at the lowest frequencies, with Σ to second order, so that it has what only the interaction mixes."""
     fermion, g = problem.basis.fermion, problem.guessed_green
     lines = fermion.to_time(g)
-    in_time = [second_order(problem.interaction.tensor, x, x, y) for x, y in zip(lines, lines[::-1], strict=True)]
+    in_time = [second_order(problem.interaction, x, x, y) for x, y in zip(lines, lines[::-1], strict=True)]
     sigma = problem.interaction.hartree_fock(fermion.total(g)) + fermion.from_time(np.array(in_time))
     return problem.green_with(sigma)[fermion.positive][:4]
 

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from ..base.linalg import Array, dagger
-from ..formats.labels import SPINS
 from ..formats.triqs_modules import require
 from .frame import Frame
 
@@ -33,12 +32,12 @@ def sigma_moments(solver: Any, h_int: Any, frame: Frame) -> tuple[Array, Array]:
     """
     operators, size = require("triqs.operators", "An Operator"), len(frame.rotation)
     means = np.zeros((2, size, size), complex)
-    for labels in map(frame.labels, SPINS):
+    for labels in map(frame.labels, frame.spins):
         fermions = [operators.c(*label) for label in labels]
         q = [c * h_int - h_int * c for c in fermions]
         for block in frame.blocks:
             for a, b in product(range(size)[block], repeat=2):
                 for order, right in enumerate(map(operators.dagger, (fermions[b], q[b]))):
-                    means[order, a, b] += expectation(solver, q[a] * right + right * q[a]) / 2
+                    means[order, a, b] += expectation(solver, q[a] * right + right * q[a]) / len(frame.spins)
     constant, second = (means + dagger(means)) / 2
     return constant, second - constant @ constant

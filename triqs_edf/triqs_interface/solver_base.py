@@ -15,7 +15,6 @@ from ..base.options import Option
 from ..contract.impurity import ImpurityProblem, ImpuritySolution
 from ..contract.roles import SolverPlugin
 from ..errors import InputError, Stopped
-from ..formats.labels import SPINS
 from ..formats.triqs_modules import core_sees_launcher, require
 from ..measured import Fit, Moments, Poles, Samples, checks, fit_causal, samples_of
 from ..measured.moments import moments_from_density
@@ -77,7 +76,9 @@ class TriqsSolver(SolverPlugin):
 
     def solve(self, problem: ImpurityProblem) -> ImpuritySolution:
         run = self.run(problem)
-        samples = samples_of(run.solver.Sigma_iw, "the solver's Sigma_iw", beta=problem.basis.beta)
+        samples = samples_of(
+            run.solver.Sigma_iw, "the solver's Sigma_iw", beta=problem.basis.beta, spinors=len(run.frame.spins) == 1
+        )
         if is_real(problem, run.frame):
             samples = replace(samples, spins=(samples.spins + samples.spins.swapaxes(2, 3)) / 2)
         fit = self._fit(samples, run)
@@ -109,7 +110,7 @@ class TriqsSolver(SolverPlugin):
             try:
                 extra = self.constructor_keywords(n_iw)
                 solver = module.Solver(beta=basis.beta, gf_struct=frame.gf_struct, n_iw=n_iw, **extra)
-                for spin in SPINS:
+                for spin in frame.spins:
                     for name, part in frame.names(spin).items():
                         solver.G0_iw[name].data[...] = weiss[:, part, part]
                 run = TriqsRun(solver, problem, frame, h_int, keywords)
@@ -180,7 +181,7 @@ def _operator(frame: Frame) -> Any:
     """H = ½ Σ U_abcd c†_as c†_bs′ c_ds′ c_cs in the orbitals of the frame."""
     operators = require("triqs.operators", "An Operator")
     c, c_dag, h_int = operators.c, operators.c_dag, operators.Operator()
-    for one, two in product(map(frame.labels, SPINS), repeat=2):
+    for one, two in product(map(frame.labels, frame.spins), repeat=2):
         for i, j, k, m in np.argwhere(frame.tensor):
             h_int += frame.tensor[i, j, k, m].item() / 2 * c_dag(*one[i]) * c_dag(*two[j]) * c(*two[m]) * c(*one[k])
     return h_int

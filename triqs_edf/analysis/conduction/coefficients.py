@@ -128,6 +128,8 @@ def _vertex(result: Result, doubts: list[EdfWarning]) -> FormFactorVertex | None
     if solution is None or not np.any(result.model.interaction.tensor):
         return None
     try:
+        if result.model.lattice.spinors:
+            raise InputError("Those need SU(2) symmetry, and this model has spinors.")
         if result.lattice.has_nonlocal_sigma and max(solution.alpha_s or 0, solution.info.get("alpha_c", 0)) >= 1:
             raise InputError("The ladder is beyond its instability.")
         return form_factors(getattr(result.lattice.ladder(), "vertex", None))

@@ -10,6 +10,7 @@ from ...base.linalg import Array, components, dagger, mul
 from ...contract.lattice_result import LatticeResult
 from ...errors import PhysicsError, unknown
 from ...model.geometry import Interpolation
+from ...model.spin import SU2
 from .local_density import gaussian_prior, log_density
 from .nodes import areas, fitted_indices, real_nodes, transform
 from .positive_fit import PositiveFit, exponential, matrix_function, smooth_shapes
@@ -74,8 +75,8 @@ _KNOWN: WeakKeyDictionary[LatticeResult, dict[str, tuple[Array, Array, Array]]] 
 
 def site_chi(lattice: LatticeResult, channel: str) -> SiteChi:
     """That of a result, in the channel "s" or "c"."""
-    if channel not in lattice.model.spin.channels:
-        raise unknown("channel", channel, lattice.model.spin.channels)
+    if channel not in SU2.channels:
+        raise unknown("channel", channel, SU2.channels)
     if channel not in (known := _KNOWN.setdefault(lattice, {})):
         m, sites = fitted_indices(lattice.basis, 6, 7), _sites(lattice)
         m = m[m <= getattr(lattice.ladder(), "n_bosonic", np.inf)]
@@ -102,5 +103,6 @@ def _sites(lattice: LatticeResult) -> Array:
         together[np.ix_(impurity.orbitals, impurity.orbitals)] = True
     if positions is not None:
         together &= np.abs(positions[:, None] - positions).max(axis=-1) < SAME_PLACE
-    labels = components(together)
+    orbitals = np.arange(model.n_orbitals) // model.spin.indices
+    labels = components(together | (orbitals[:, None] == orbitals))
     return (np.unique(labels)[:, None] == labels).astype(float)

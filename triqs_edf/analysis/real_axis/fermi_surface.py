@@ -54,6 +54,7 @@ def fermi_sheets(result: Result, *, k3: float = 0.0) -> list[FermiSheet]:
 
     In three dimensions `k3` picks the plane: it is the phase from one layer to the next, in radians. Where Re Σ rises
     with ω, as in a pseudogap, there is no quasiparticle, and its weight, mass and scattering rate are NaN.
+    With spinors, two sheets that are Kramers partners everywhere count as one.
 
     Example: `[(sheet.kind, sheet.share) for sheet in fermi_sheets(result)]`.
     """
@@ -70,7 +71,10 @@ def sheets_in_view(result: Result, k3: float) -> list[FermiSheet]:
         static = sigma_on_plane(sigma, np.zeros(1), plane, x, y)[0]
         levels = np.linalg.eigvalsh(bare + (static + dagger(static)) / 2).reshape(GRID, GRID, size) - result.mu
         sheets: list[FermiSheet] = []
-        for band in range(size):
+        paired = result.model.lattice.spinors and np.abs(levels[..., 1::2] - levels[..., ::2]).max() < 1e-4 * np.ptp(
+            levels
+        )
+        for band in range(0, size, 1 + paired):
             lines = contour_generator(x, y, levels[..., band].T, line_type="Separate").lines(0.0)
             sheets += [_sheet(result, sigma, plane, band, part) for line in lines for part in _in_view(plane, line)]
     return sheets

@@ -50,6 +50,8 @@ def dynamic_susceptibility(
     "c" for the charge. Im χ has the sign of ω by construction. The `values` of the `DynamicResponse` are [ω, q] or
     [ω], in inverse units of energy. The orbitals' positions give no phase here; see `structure_factor`.
 
+    With spinors it is the mean over the directions of the spin, as are `structure_factor` and `nmr`.
+
     Example: `dynamic_susceptibility(result, np.linspace(0, 2, 201), q=[[np.pi, np.pi]]).values[:, 0]`.
     """
     momenta = None if q is None else as_momenta(q, result.model.lattice.dimension)
@@ -155,12 +157,16 @@ def _checked(result: Result, omega: ArrayLike, momenta: Array | None) -> Array:
 
 def _amplitudes(result: Result, form_factor: FormFactor | None, q: Array) -> Array:
     """[q, a]."""
-    shape, given = (len(q), result.model.n_orbitals), np.asarray(1.0 if form_factor is None else form_factor(q))
+    indices = result.model.spin.indices
+    shape, given = (
+        (len(q), result.model.n_orbitals // indices),
+        np.asarray(1.0 if form_factor is None else form_factor(q)),
+    )
     if given.shape not in ((), shape[:1], shape) or given.dtype.kind not in "iufc" or not np.isfinite(given).all():
         raise InputError(
             f"form_factor must give finite numbers in the shape {shape[:1]} or {shape}; got {given.shape}."
         )
-    return np.broadcast_to(given.reshape(given.shape + (1,) * (2 - given.ndim)), shape)
+    return np.broadcast_to(given.reshape(given.shape + (1,) * (2 - given.ndim)), shape).repeat(indices, axis=1)
 
 
 def _on_sites(chi: SiteChi, amplitudes: Array) -> Array:

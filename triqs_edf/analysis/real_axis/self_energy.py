@@ -35,6 +35,7 @@ class SelfEnergy:
     k: Array | None
     values: Array
     _density: SigmaDensity
+    spinors: bool = False  # whether the indices are 2 · orbital + spin
 
     @property
     def misfit(self) -> float:
@@ -43,7 +44,7 @@ class SelfEnergy:
 
     def at(self, omega: ArrayLike, k: KPath | ArrayLike | None = None) -> SelfEnergy:
         """The same Σ at other frequencies `omega` and momenta `k`, with no new fit."""
-        return _evaluated(self._density, omega, k)
+        return _evaluated(self._density, omega, k, self.spinors)
 
     def __call__(self, omega: ArrayLike, k: KPath | ArrayLike | None = None) -> Array:
         """The `values` at the frequencies `omega` and the momenta `k`."""
@@ -51,7 +52,7 @@ class SelfEnergy:
 
     def to_triqs(self, point: int | None = None) -> Any:
         """A BlockGf on a `MeshReFreq`, which needs evenly spaced `omega`. With several k, `point` picks one."""
-        return triqs_containers.real_block_gf(self.omega, self.values, self.k is not None, point)
+        return triqs_containers.real_block_gf(self.omega, self.values, self.k is not None, point, self.spinors)
 
     def save(self, path: str | os.PathLike[str], *, group: str = "self_energy", overwrite: bool = False) -> None:
         """Write the values and the fit to `group` of the HDF5 file `path`, which may be the run's archive.
@@ -59,7 +60,7 @@ class SelfEnergy:
         Only an earlier Σ(ω) is replaced there, unless `overwrite` is set. `load_self_energy` reads it.
         """
         members = {"omega": self.omega, "k": self.k, "values": self.values, "fit": asdict(self._density)}
-        single_group.write(path, group, FORMAT, members, overwrite)
+        single_group.write(path, group, FORMAT, members | {"spinors": self.spinors or None}, overwrite)
 
     def __repr__(self) -> str:
         where = "local" if self.k is None else f"at {len(self.k)} k"
@@ -86,13 +87,14 @@ def self_energy(
     cutoff = result.lattice.basis.cutoff
     omega = np.linspace(-cutoff / 2, cutoff / 2, 601) if omega is None else omega
     _checked(omega, k, cutoff, result.model.lattice.dimension, result.model.n_orbitals)
-    return _evaluated(fitted(result, impurity, noise), omega, k)
+    return _evaluated(fitted(result, impurity, noise), omega, k, result.model.lattice.spinors)
 
 
 def load_self_energy(path: str | os.PathLike[str], *, group: str = "self_energy") -> SelfEnergy:
     """The `SelfEnergy` that its `save` wrote to `group` of the file `path`. It needs no result to be evaluated."""
     stored = single_group.read(path, group, FORMAT)
-    return SelfEnergy(stored["omega"], stored.get("k"), stored["values"], SigmaDensity(**stored["fit"]))
+    density, spinors = SigmaDensity(**stored["fit"]), bool(stored.get("spinors"))
+    return SelfEnergy(stored["omega"], stored.get("k"), stored["values"], density, spinors)
 
 
 def fitted(result: Result, impurity: bool = False, noise: float | None = None) -> SigmaDensity:
@@ -115,8 +117,8 @@ def _checked(omega: ArrayLike, k: Any, cutoff: float, dimension: int, size: int)
     return frequencies, momenta
 
 
-def _evaluated(density: SigmaDensity, omega: ArrayLike, k: KPath | ArrayLike | None) -> SelfEnergy:
+def _evaluated(density: SigmaDensity, omega: ArrayLike, k: KPath | ArrayLike | None, spinors: bool) -> SelfEnergy:
     frequencies, momenta = _checked(omega, k, density.nodes[-1], len(density.origin), len(density.constant))
     with limited_threads(1):
         values = density(frequencies, momenta)
-    return SelfEnergy(frequencies, momenta, values[:, 0] if k is None else values, density)
+    return SelfEnergy(frequencies, momenta, values[:, 0] if k is None else values, density, spinors)

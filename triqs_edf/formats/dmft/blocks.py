@@ -11,7 +11,7 @@ import numpy as np
 
 from ...base.linalg import Array, dagger
 from ...errors import InputError
-from ..labels import SPINS, by_spin, split_spin
+from ..labels import SPINS, by_spin, holds_both, split_spin
 from ..reading import GfData, OperatorData
 from .content import Spins
 
@@ -34,14 +34,14 @@ class Blocks:
         for solver, sumk in solver_to_sumk.items():
             (block, index), (spin, orbital) = _pair(solver), _pair(sumk)
             if spin is not None:
-                places[block, int(index)] = split_spin(spin)[0] or 0, int(orbital)
+                places[block, int(index)] = 0 if holds_both(spin) else split_spin(spin)[0] or 0, int(orbital)
         return cls(places, tuple(degenerate or ()))
 
     @classmethod
     def guessed(cls, function: Mapping[str, GfData], size: int, where: str) -> Blocks:
         """From the names alone. That is safe for one block a spin, and for one block an orbital."""
         places: dict[tuple[str, int], tuple[int, int]] = {}
-        for spin, names in enumerate(by_spin(list(function))):
+        for spin, names in enumerate([list(function)] if all(map(holds_both, function)) else by_spin(list(function))):
             labels = [(name, i) for name in names for i in range((function[name].target_shape or (1,))[0])]
             if len(labels) != size or len(names) not in (1, size):
                 raise InputError(

@@ -60,11 +60,19 @@ class Shell:
     blocks: dict[str, list[int]] | None = None  # the orbitals of each of the solver's blocks, if the archive says
     harmonics: Array | None = None  # ⟨orbital|real harmonic⟩ in the global frame, if the orbitals may be complex
     is_static: bool = False  # whether Σ is a mean field, which only shifts the levels
+    spinors: Array | None = None  # with spin-orbit coupling: ⟨stored orbital|real orbital a, spin σ⟩ at 2a + σ
+
+    @property
+    def n_orbitals(self) -> int:
+        """Of the solver, without their spins."""
+        return self.size if self.spinors is None else self.size // 2
 
     @property
     def name(self) -> str:
         letter = {0: "s ", 1: "p ", 2: "d ", 3: "f ", None: ""}.get(self.angular_momentum, "")
-        return f"{self.size} {letter}orbital{'s' * (self.size != 1)}"
+        return f"{self.n_orbitals} {letter}orbital{'s' * (self.n_orbitals != 1)}" + " with spinors" * (
+            self.spinors is not None
+        )
 
     def turned(self, columns: Array) -> "Shell":
         """With its frame, functions and double counting on these combinations of the solver's orbitals."""
@@ -97,6 +105,10 @@ class Content:
     iteration: int | None = None  # the number of this one, if it is known
     kept: tuple[int, ...] = ()  # the numbers of all that the archive keeps, ascending
     doubts: tuple[str, ...] = ()
+
+    @property
+    def has_spinors(self) -> bool:
+        return self.shells[0].spinors is not None
 
     @property
     def kinds(self) -> list[Shell]:

@@ -8,12 +8,14 @@ from typing import Any
 import h5py
 import numpy as np
 
+from ...base.linalg import Array, dagger
 from ...errors import InputError
 from ..reading import hdf
 from .content import Content, Shell, StoredBands
 from .crystal import shell_entry, stored_cell, stored_rotations, stored_symmetries
 from .harmonics import on_real_harmonics
 from .keys import left_out, optional, real_number, unknown_keys
+from .spin_orbit import with_spinors
 
 _CODES = {"w90": "Wannier90", "vasp": "VASP", "wien2k": "Wien2k", "elk": "Elk", "hk": "a table of H(k)"}
 
@@ -21,8 +23,8 @@ _CODES = {"w90": "Wannier90", "vasp": "VASP", "wien2k": "Wien2k", "elk": "Elk", 
 REPLACEABLE = """SO SP symm_op hopping proj_mat n_orbitals bz_weights density_required charge_below corr_shells
     corr_to_inequiv use_rotations dft_code kpts kpt_basis"""
 # The others that are used, then those that follow from them or serve only DFT. H(k) is in eV at any energy_unit.
-KNOWN = f"""{REPLACEABLE} rot_mat T dim_reps energy_unit k_dep_projection
-    n_k n_shells shells n_corr_shells n_inequiv_shells inequiv_to_corr n_reps rot_mat_time_inv kpt_weights kpts_cart
+KNOWN = f"""{REPLACEABLE} rot_mat rot_mat_time_inv T dim_reps energy_unit k_dep_projection
+    n_k n_shells shells n_corr_shells n_inequiv_shells inequiv_to_corr n_reps kpt_weights kpts_cart
     proj_or_hk proj_mat_csc symm_kpath"""
 
 
@@ -36,7 +38,7 @@ def read_dft_input(converted: h5py.Group, replaced: Mapping[str, hdf.Node]) -> C
     entries = [shell_entry(entry) for entry in hdf.value(group["corr_shells"])]
     if not entries:
         raise InputError(f"{file.filename} has no correlated shell.")
-    shells, doubts = _with_harmonics(group, _shells(group, entries), entries)
+    shells, doubts = _shells(group, entries), tuple[str, ...]()
 
     counts = hdf.array(group["n_orbitals"]).reshape(len(group["hopping"]), -1)[:, 0].astype(int)
     present = np.arange(counts.max()) < counts[:, None]
@@ -46,6 +48,11 @@ def read_dft_input(converted: h5py.Group, replaced: Mapping[str, hdf.Node]) -> C
     weights = hdf.array(group["bz_weights"]).real.ravel()
     if len(weights) != len(h_k) or not all(np.isfinite(x).all() for x in (h_k, projectors, 1 / weights.sum())):
         raise ValueError("hopping, proj_mat and bz_weights do not fit together, or are not finite")
+
+    if optional(group, "SO"):
+        shells = _with_spin_orbit(group, shells, projectors @ h_k @ dagger(projectors), file.filename)
+    else:
+        shells, doubts = _with_harmonics(group, shells, entries)
 
     misc = converted.parent.get("dft_misc_input", file.get("dft_misc_input", {}))
     code = optional(group, "dft_code")
@@ -75,12 +82,7 @@ def read_dft_input(converted: h5py.Group, replaced: Mapping[str, hdf.Node]) -> C
 
 
 def _require_paramagnetic(group: Mapping[str, Any], name: str) -> None:
-    if optional(group, "SO"):
-        raise InputError(
-            f"{name} has spin-orbit coupling (SO = 1). The method needs SU(2) symmetry: "
-            "rerun DFT and the converter without spin-orbit coupling."
-        )
-    if optional(group, "SP"):
+    if optional(group, "SP") and not optional(group, "SO"):  # the coupling always sets SP
         raise InputError(
             f"{name} is spin-polarised (SP = 1). The method is for paramagnetic states: "
             "rerun DFT and the converter without spin polarisation."
@@ -105,6 +107,17 @@ def _has_own_harmonics(group: Mapping[str, Any]) -> bool:
     code = optional(group, "dft_code")
     named = code in ("wien2k", "elk") if code else optional(group, "energy_unit", 1.0) > 13
     return bool(named and optional(group, "k_dep_projection", 1) and "T" in group)
+
+
+def _with_spin_orbit(
+    group: Mapping[str, Any], shells: tuple[Shell, ...], levels: Array, name: str
+) -> tuple[Shell, ...]:
+    matrices = hdf.value(group["T"]) if _has_own_harmonics(group) else [None] * len(shells)
+    flags = optional(group, "rot_mat_time_inv") if optional(group, "use_rotations") else None
+    return tuple(
+        with_spinors(s, matrices[s.kind], levels[:, s.orbitals][..., s.orbitals], bool(flags and flags[i]), name)
+        for i, s in enumerate(shells)
+    )
 
 
 def _with_harmonics(

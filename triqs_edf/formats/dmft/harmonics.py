@@ -25,10 +25,10 @@ def on_real_harmonics(transformation: Array, size: int, representation: int, siz
         if not 1 <= representation <= len(sizes) or sizes[representation - 1] != size or sum(sizes) != count:
             return None
         start = sum(sizes[: representation - 1])
-    return whole[start : start + size] @ _real_harmonics(count // 2)
+    return whole[start : start + size] @ real_harmonics(count // 2)
 
 
-def _real_harmonics(degree: int) -> Array:
+def real_harmonics(degree: int) -> Array:
     """⟨Y_lm|real harmonic⟩, both for m = −l … l. For d they are xy, yz, z², xz and x² − y²."""
     columns = np.eye(2 * degree + 1, dtype=complex)
     for m in range(1, degree + 1):

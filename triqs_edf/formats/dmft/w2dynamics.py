@@ -89,7 +89,9 @@ def read_w2dynamics(file: h5py.File, iteration: int | None, hk: Path | None) -> 
 def _require_supported(name: str, config: Mapping[str, Any]) -> None:
     lattice = config.get("general.dos", "ReadIn")
     if lattice == "ReadInSO":
-        raise InputError(f"{name} has spin-orbit coupling (DOS = ReadInSO). The method needs SU(2) symmetry.")
+        raise InputError(
+            f"{name} has spin-orbit coupling (DOS = ReadInSO). That is read only from dft_tools or Wannier90."
+        )
     if lattice != "ReadIn":
         raise InputError(f"{name} was solved with DOS = {lattice}, which has no k. Rerun it with DOS = ReadIn.")
     if config.get("general.magnetism", "para") != "para":

@@ -101,9 +101,8 @@ class ImportedCell:
         densities = []
         for impurity, block in zip(self.model.impurities, self.model.blocks, strict=True):
             own = constant[block, block]
-            densities.append(
-                np.linalg.lstsq(impurity.interaction.bare["c"], own.ravel(), rcond=1e-10)[0].reshape(own.shape)
-            )
+            charge = impurity.interaction.bare[self.model.spin.holding("c")]
+            densities.append(np.linalg.lstsq(charge, own.ravel(), rcond=1e-10)[0].reshape(own.shape))
         return self.model.double_counting_at(direct_sum(densities))
 
     def _judged(self, grid: Grid, solution: ImpuritySolution) -> ImpuritySolution:
@@ -111,7 +110,7 @@ class ImportedCell:
         if (target := self.model.density) is None:
             return solution
         density = cell_density(grid, self.model, solution)
-        if abs(density - target) <= 0.03 * self.model.n_correlated:
+        if abs(density - target) <= 0.03 * self.model.n_correlated / self.model.spin.indices:
             return solution
         doubt = DataWarning(
             f"sigma and mu give the density {density:.3f}, and the model has {target:g}. "

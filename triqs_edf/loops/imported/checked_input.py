@@ -91,8 +91,10 @@ def _for_equivalents(model: Model, n_k: Any, first: ImportedImpurity) -> list[Im
 def _checked(
     interaction: Interaction, bandwidth: float, beta: float | None, given: Functions, average_spins: bool
 ) -> ImportedImpurity:
-    size = interaction.n_orbitals
-    sigma = samples_of(given["sigma"], "sigma", beta=beta, n_orbitals=size)
+    size, spinors = interaction.n_orbitals, interaction.spin.indices == 2
+    if spinors and any(given[name] is not None for name in ("chi_c", "chi_s", "g2")):
+        raise InputError("chi_c, chi_s and g2 need SU(2) symmetry, and this model has spinors. Leave them out.")
+    sigma = samples_of(given["sigma"], "sigma", beta=beta, n_orbitals=size, spinors=spinors)
     beta = sigma.beta
     width = bandwidth + float(np.abs(interaction.tensor).max()) or 1 / beta
     checks.require_enough_frequencies(sigma, width, "sigma")
@@ -107,7 +109,11 @@ def _checked(
     if names and size > 1:
         raise InputError("chi_c and chi_s can be given for one orbital only.")
     g2 = None if given["g2"] is None else two_particle_data(given["g2"], beta, size)
-    green = None if given["green"] is None else samples_of(given["green"], "green", beta=beta, n_orbitals=size)
+    green = (
+        None
+        if given["green"] is None
+        else samples_of(given["green"], "green", beta=beta, n_orbitals=size, spinors=spinors)
+    )
     chi = {name: bosonic_samples(given[name], name, beta) for name in names}
     return ImportedImpurity(interaction, width, sigma, green, tail, chi, g2, average_spins)
 

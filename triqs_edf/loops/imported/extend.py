@@ -58,6 +58,7 @@ def extend(
     `sigma` includes its Hartree term and may be noisy. It is a TRIQS Gf or BlockGf, what `read_gf` returns, an
     array [n] or [n, a, b] over n = 0…N−1 or n = −N…N−1, or a dictionary of those by block name. Only an array
     needs a temperature. `result.impurity.info["fit"]` tells how it was fitted.
+    With spinors it is one block over their indices 2a + σ, or has blocks for both spins.
     With several impurities it is a list with one for each, in its local frame, as are the other functions.
     `mu` defaults to the model's, or to the one that gives the model's density.
     `double_counting` replaces the model's.
