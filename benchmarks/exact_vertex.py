@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Set
 from dataclasses import replace
 from functools import reduce
-from itertools import permutations, product
+from itertools import chain, permutations, product
 
 import numpy as np
 from scipy import sparse
@@ -46,12 +46,15 @@ class Anderson:
     """H = Σ levels_ij c†_iσ c_jσ + ½ Σ U_abcd c†_aσ c†_bσ′ c_dσ′ c_cσ, with the impurity's orbitals first.
 
     `tensor` may be the number U of one orbital. States whose thermal weight is below `least_weight` are left out.
+    With `spinors` each index is a spinor, and there is no σ. G2 is then "up_up".
     """
 
-    def __init__(self, levels: Array, tensor: Array | float, beta: float, least_weight: float = 1e-9) -> None:
+    def __init__(
+        self, levels: Array, tensor: Array | float, beta: float, least_weight: float = 1e-9, spinors: bool = False
+    ) -> None:
         tensor = np.reshape(tensor, np.shape(tensor) or (1, 1, 1, 1))
         self.beta, self.size, self._least_weight = beta, len(tensor), least_weight
-        spins = _annihilators(len(levels))
+        spins = [list(chain(*_annihilators(len(levels) // 2)))] if spinors else _annihilators(len(levels))
         hamiltonian = _hamiltonian(np.real_if_close(levels, 1e6), tensor, spins)
 
         count, self._sector = connected_components(abs(hamiltonian) > 1e-11, directed=False)
@@ -80,7 +83,7 @@ class Anderson:
         halves = np.zeros((2, *m.shape, *(self.size,) * 4), complex)
         for order in permutations(range(4)):
             frequencies, sign = _Frequencies([odd[i] for i in order], self.beta), np.linalg.det(np.eye(4)[list(order)])
-            for spin, a, b, c, d in product(range(2), *[range(self.size)] * 4):
+            for spin, a, b, c, d in product(range(len(self._raise)), *[range(self.size)] * 4):
                 operators = self._raise[0][a], self._lower[0][b], self._raise[spin][c], self._lower[spin][d]
                 halves[spin, ..., a, b, c, d] -= sign * self._ordered([operators[i] for i in order], frequencies)
         mirrored = np.einsum("smnpijkl->smpnlkji", halves[:, :0:-1, ::-1, ::-1].conj())

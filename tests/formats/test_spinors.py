@@ -7,6 +7,8 @@ import triqs_edf as edf
 from triqs_edf.command import main
 from triqs_edf.errors import InputError
 
+from support.sample_models import hermitian_table
+
 ONE, X, Y, Z = np.eye(2), np.array([[0, 1], [1, 0]]), np.array([[0, -1j], [1j, 0]]), np.diag([1, -1])
 ORBITALS = {(0, 0): np.array([[0.3, 0.1], [0.1, -0.2]]), (1, 0): np.diag([-1, -0.5]), (0, 1): np.diag([-0.4, -1])}
 
@@ -46,11 +48,22 @@ def test_paired_bands_are_refused_and_one_spin_can_be_kept(tmp_path, with_spin):
     ],
     ids=["Rashba", "on the atom"],
 )
-def test_spin_orbit_coupling_is_refused_either_way(tmp_path, half, evidence):
+@pytest.mark.parametrize("in_blocks", [False, True])
+def test_spin_orbit_coupling_is_noticed_and_read_in_either_order(tmp_path, half, evidence, in_blocks):
+    order = np.arange(len(half[1, 0])).reshape(-1, 2).T.ravel() if in_blocks else slice(None)
+    path = write(tmp_path, {r: h[order][:, order] for r, h in half.items()})
     with pytest.raises(InputError, match=evidence):
-        edf.lattices.from_wannier90(write(tmp_path, half))
-    with pytest.raises(InputError, match="mixed or differ"):
-        edf.lattices.from_wannier90(write(tmp_path, half), spinors=True)
+        edf.lattices.from_wannier90(path)
+    lattice, k = edf.lattices.from_wannier90(path, spinors=True), [0.3, 1.1]
+    assert lattice.spinors
+    np.testing.assert_allclose(lattice.hamiltonian(k), edf.lattices.from_hoppings(hermitian_table(half)).hamiltonian(k))
+
+
+def test_an_order_that_the_hoppings_leave_open_must_be_named(tmp_path):
+    path = write(tmp_path, {(0, 0): np.diag([0, 0.3, 0.4, 0.8]), (1, 0): -np.eye(4), (0, 1): -np.eye(4)})
+    with pytest.raises(InputError, match=r"spinors='alternating'.*spinors='blocks'"):
+        edf.lattices.from_wannier90(path, spinors=True)
+    assert edf.lattices.from_wannier90(path, spinors="blocks").onsite.diagonal() == pytest.approx([0, 0.4, 0.3, 0.8])
 
 
 def test_orbitals_that_meet_only_at_special_points_pass(tmp_path):

@@ -57,11 +57,6 @@ def test_nio_keeps_its_oxygen_bands(shared):
     assert 6 < result.impurity.density < 8 and result.density == pytest.approx(12)
 
 
-def test_spin_orbit_coupling_is_refused(shared):
-    with pytest.raises(edf.InputError, match="spin-orbit"):
-        read(shared, "dft_tools/sriro3_spin_orbit.h5")
-
-
 def test_solid_dmft_s_srvo3_agrees_with_itself(shared):
     dmft = read(shared, "triqs_archives/v3.2_solid_dmft_svo.h5")
     result = edf.extend(dmft, n_k=3, extension=None, **QUIET)

@@ -150,7 +150,6 @@ def polarised(groups):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda g: g["dft_input"].update(SO=1, SP=1), "spin-orbit coupling"),
         (lambda g: g["dft_input"].update(SP=1), "spin-polarised"),
         (polarised, "spin-polarised solution"),
         (lambda g: g["DMFT_input"]["general_params"].update(h_int_type=["dynamic"]), "retarded"),

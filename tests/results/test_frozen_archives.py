@@ -16,7 +16,7 @@ from support import DATA, frozen_jobs
 FINISHED = [
     *((1, name) for name in ("hedin", "extend", "measured", "two_orbitals", "three_orbitals")),
     *((2, name) for name in ("measured", "three_orbitals", "projected", "impurities", "ligands", "from_dmft")),
-    *((2, name) for name in ("bse", "projected_orbitals", "box_pairing", "unlike_impurities", "matched")),
+    *((2, name) for name in ("bse", "projected_orbitals", "box_pairing", "unlike_impurities", "matched", "spinors")),
 ]
 
 
@@ -31,10 +31,12 @@ def thawed(tmp_path):
 
 
 def assert_whole(result, group):
+    block = "ud" if result.model.lattice.spinors else "up"
     functions = {
-        "Sigma_iw/up": result.lattice.impurity.sigma,
-        "G_iw/up": result.lattice.impurity.green,
-        "Delta_iw/up": result.lattice.impurity.delta,
+        f"Sigma_iw/{block}": result.lattice.impurity.sigma,
+        f"G_iw/{block}": result.lattice.impurity.green,
+        f"Delta_iw/{block}": result.lattice.impurity.delta,
+        **({"chi_spin_wq": result.lattice.chi_spin} if block == "ud" else {}),
         "G_wk": result.lattice.green,
         "Sigma_wk": result.lattice.sigma,
         "chi_s_wq": result.lattice.chi_s,
@@ -53,7 +55,7 @@ def assert_whole(result, group):
         gap = result.pairing[0].gap(np.arange(len(stored)) - len(stored) // 2)
         np.testing.assert_allclose(gap.reshape(stored.shape), stored, atol=1e-7, rtol=0)
     assert [step.residual for step in result.history] == group["history/residual"][()].tolist()
-    assert np.abs(result.vertex.slice("s", [0, 1], [-1, 0], 1)).max() > 1
+    assert np.abs(result.vertex.slice(result.vertex.channels[-1], [0, 1], [-1, 0], 1)).max() > 1
 
 
 @pytest.mark.parametrize(("version", "name"), FINISHED)

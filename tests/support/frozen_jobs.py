@@ -145,6 +145,12 @@ def transport(archive, **more):
     return edf.run(one_band(), beta=2, archive=archive, **options | SMALL | more)
 
 
+def spinors(archive, **more):
+    model = edf.Model(edf.lattices.square().with_field([0.1, 0, 0.2]), edf.interactions.hubbard(4.0), density=0.9)
+    options = {"preset": "accurate", "solver": edf.plugin("ed", bath_sites=2, max_fit_error=0.2)}
+    return edf.run(model, beta=2, archive=archive, **options | SMALL | more)
+
+
 def matched(archive, **more):
     """Its vertex comes from a matched model, and holds the mismatch of that."""
     options = {"solver": edf.plugin("ed", bath_sites=3), "vertex": edf.plugin("projected", bath_sites=1)}

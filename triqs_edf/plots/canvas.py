@@ -99,7 +99,9 @@ def path_axes(ax: Axes, path: KPath, symbol: str) -> None:
         ax.grid(axis="x", color="0.9")
 
 
-def distinct(curves: Array, groups: Sequence[Sequence[int]] | None = None, most: int | None = None) -> dict[int, str]:
+def distinct(
+    result: Result, curves: Array, groups: Sequence[Sequence[int]] | None = None, most: int | None = None
+) -> dict[int, str]:
     """The first of each set of equal `curves`, with words for the orbitals of the set. Zero curves are left out.
 
     Each curve belongs to one orbital, or to one of the `groups` of orbitals. Only the first `most` sets are kept.
@@ -112,10 +114,14 @@ def distinct(curves: Array, groups: Sequence[Sequence[int]] | None = None, most:
         sets.setdefault(first, []).extend(groups[a])
     if [len(members) for members in sets.values()] == [sum(map(len, groups))]:
         return {0: ""}
-    return {a: _orbitals(sorted(members)) for a, members in list(sets.items())[:most]}
+    return {a: _orbitals(sorted(members), result.model.lattice.spinors) for a, members in list(sets.items())[:most]}
 
 
-def _orbitals(members: list[int]) -> str:
+def _orbitals(members: list[int], spinors: bool) -> str:
+    if spinors:
+        up, down = ([a // 2 for a in members if a % 2 == spin] for spin in (0, 1))
+        parts = [(up, "")] if up == down else [(up, " ↑"), (down, " ↓")]
+        return "; ".join(_orbitals(own, False) + arrow for own, arrow in parts if own)
     in_a_row = len(members) > 2 and members[-1] - members[0] == len(members) - 1
     listed = f"{members[0]}–{members[-1]}" if in_a_row else ", ".join(map(str, members))
     return f"orbital{'s' * (len(members) > 1)} {listed}"

@@ -80,7 +80,7 @@ def self_energy(
     n = np.arange(max(integer("count", count), 1))
     curves = {label: sigma_at(result, k, n)[:, 0] for label, k in (points or _telling_points(result)).items()}
     curves["impurity"] = result.lattice.lifted(result.impurity.sigma(n))
-    orbitals = distinct(np.einsum("pnaa->apn", list(curves.values())).imag, most=len(LINE_STYLES))
+    orbitals = distinct(result, np.einsum("pnaa->apn", list(curves.values())).imag, most=len(LINE_STYLES))
     ax = axes_for(result, ax)
     omega = result.lattice.basis.fermion.frequency(n).imag
     for colour, (name, sigma) in enumerate(curves.items()):
@@ -121,14 +121,20 @@ def vertex(
     """
     if result.vertex is None:
         raise InputError("This result has no vertex. Run it with an extension, or with vertex='s2f'.")
-    size = result.model.n_correlated
+    spin = result.model.spin
+    size = result.model.n_correlated // spin.indices
+    if channel not in ("s", "c"):
+        raise unknown("channel", channel, "sc")
     if len(orbitals) != 4 or not all(a in range(size) for a in orbitals):
         raise InputError(f"orbitals must be four indices from 0 to {size - 1}; got {orbitals!r}.")
     count = max(integer("count", count), 1)
     n = np.arange(-count, count)
-    full = result.vertex.slice(channel, n, n, m)
+    full, bare = (
+        result.vertex.slice(spin.holding(channel), n, n, m),
+        result.model.interaction.bare[spin.holding(channel)],
+    )
     a, b, c, d = orbitals
-    values = (full - result.model.interaction.bare[channel].reshape((size,) * 4))[..., a, b, c, d].real
+    values = spin.part_of(channel, full - bare.reshape(full.shape[2:]))[..., a, b, c, d].real
     label = rf"$F_{channel} {'-' if channel == 'c' else '+'} U_{channel}$ at $m$ = {m} ({unit(result)})"
     ax = axes_for(result, ax)
     colour_map(ax, n, n, values, label, cmap="viridis")

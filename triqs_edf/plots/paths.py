@@ -29,7 +29,7 @@ def self_energy_path(
     size = sigma.shape[-1]
     average = result.lattice.sigma([n]).reshape(-1, size, size).mean(axis=0)
     ax = axes_for(result, ax)
-    for colour, (a, name) in enumerate(distinct(np.einsum("kaa->ak", sigma), most=4).items()):
+    for colour, (a, name) in enumerate(distinct(result, np.einsum("kaa->ak", sigma), most=4).items()):
         ax.plot(path.distance, sigma[:, a, a].imag, color=f"C{colour}", label=", ".join(filter(None, ["Im", name])))
         label = None if colour else "Re, less its average"
         ax.plot(path.distance, (sigma[:, a, a] - average[a, a]).real, "--", color=f"C{colour}", label=label)

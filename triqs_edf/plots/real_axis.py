@@ -34,7 +34,7 @@ def spectrum(
     groups = _groups(result)
     sums = np.array([np.isin(range(result.model.n_orbitals), group) for group in groups], float)
     sums_of = {"lattice": sums, "impurity": sums @ np.abs(result.model.projection.T) ** 2}
-    shown = distinct(sums @ curves[0][2].values.T, groups)
+    shown = distinct(result, sums @ curves[0][2].values.T, groups)
     for name, style, found in curves:
         for colour, (a, words) in enumerate(shown.items()):
             if sums_of[name][a].any():
@@ -51,7 +51,7 @@ def spectrum(
 def _groups(result: Result) -> list[list[int]]:
     """The orbitals that are drawn as one. A trace over an impurity is the same in its frame and in the cell's."""
     model, groups = result.model, []
-    crowded = model.n_orbitals > _MOST_ORBITALS
+    crowded = model.n_orbitals // model.spin.indices > _MOST_ORBITALS
     for impurity in model.impurities:
         as_one = not np.allclose(np.abs(impurity.frame).max(axis=0), 1) or (crowded and len(model.impurities) > 1)
         groups += [list(impurity.orbitals)] if as_one else [[a] for a in impurity.orbitals]
@@ -95,7 +95,7 @@ def static_bands(result: Result, path: KPath) -> np.ndarray:
     def excess(mu: float) -> float:
         return float(mesh.weights @ (1 - np.tanh(result.beta * (levels - mu) / 2)).sum(axis=1)) - target
 
-    target = np.clip(occupations(result).sum(), 1e-9, 2 * lattice.n_orbitals - 1e-9)
+    target = np.clip(result.model.spin.indices * occupations(result).sum(), 1e-9, 2 * lattice.n_orbitals - 1e-9)
     margin = 40 * result.temperature
     return np.linalg.eigvalsh(lattice.hamiltonian(path.k) + shift) - brentq(
         excess, levels.min() - margin, levels.max() + margin

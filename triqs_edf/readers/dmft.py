@@ -144,8 +144,8 @@ def read_dmft(
         content, partial(on_impurities, content, tensors), mesh, unfold and content.program != "w2dynamics"
     )
     found = replace(found, bands=replace(found.bands, spinors=content.has_spinors))
-    if content.has_spinors:
-        require_unpolarised(found.bands.onsite, str(path))
+    for shell in content.shells if content.has_spinors else ():
+        require_unpolarised(found.bands.onsite[np.ix_(shell.orbitals, shell.orbitals)], str(path))
     doubts = [*content.doubts, *doubts, *about_the_mesh]
     solved = shells[0].sigma is not None
 

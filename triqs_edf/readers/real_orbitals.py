@@ -59,7 +59,7 @@ def real_interactions(
             continue
         if shell.spinors is not None:  # only the phases of the orbitals of one spin matter
             own = shell.spinors[: shell.n_orbitals, ::2].round(4)
-            if not np.allclose(np.abs(own), np.eye(len(own))):
+            if not np.allclose(np.abs(own), np.eye(len(own))) or not own.imag.any():
                 continue
         as_real, as_complex = interaction.tensor, turned(interaction.tensor, dagger(own), "++--")
         notes.append(f"the {shell.name} are stored with complex coefficients; the impurity is on real ones")

@@ -45,10 +45,10 @@ class Velocities:
     @cached_property
     def _atoms(self) -> Array:
         """[orbital, atom]. The orbitals that the interaction joins are on one atom, and each other one has its own."""
-        labels = np.arange(self._model.n_orbitals)
+        labels = np.arange(self._model.n_orbitals) // (indices := self._model.spin.indices) * indices
         for impurity in self._model.impurities:
             orbitals = np.array(impurity.orbitals)
-            labels[orbitals] = orbitals[impurity.interaction.atoms]
+            labels[orbitals] = orbitals[impurity.interaction.on_orbitals.atoms.repeat(indices) * indices]
         return (labels[:, None] == np.unique(labels)).astype(float)
 
     def doubts(self) -> Iterator[DataWarning]:
