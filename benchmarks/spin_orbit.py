@@ -57,10 +57,12 @@ def ruthenate(data):
     figure.savefig(ROOT / "doc/images/spin_orbit.png")
     yield "quantity", "without", "with"
     yield from ((name, plain, new) for (name, plain), (_, new) in zip(*map(figures, results), strict=True))
-    sigma = results[1].impurity.sigma([0])[0]
-    dressed = coupled.onsite + (sigma + sigma.conj().T) / 2
-    for name, place in ("xz and yz", (0, 2)), ("xz and xy", (0, 5)):
-        yield f"λ between {name}, over the bare one", "", f"{abs(dressed[place] / coupled.onsite[place]):.2f}"
+    for result in results[1], edf.run(model, beta=25, n_k=8, solver="ipt", extension=None, progress=False):
+        sigma, solver = result.impurity.sigma([0])[0], "" if result.vertex else ", from ipt"
+        dressed = coupled.onsite + (sigma + sigma.conj().T) / 2
+        for name, place in ("xz and yz", (0, 2)), ("xz and xy", (0, 5)):
+            ratio = abs(dressed[place] / coupled.onsite[place])
+            yield f"λ between {name}, over the bare one{solver}", "", f"{ratio:.2f}"
     yield "CPU seconds", *(f"{x:.0f}" for x in seconds)
     yield "their ratio", "", f"{seconds[1] / seconds[0]:.0f}"
     yield "GB", "", f"{memory:.1f}"

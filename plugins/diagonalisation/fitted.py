@@ -49,15 +49,8 @@ def finite_model(problem: ImpurityProblem, bath: Bath, accuracy: float | Precisi
     """
     precision = accuracy if isinstance(accuracy, Precision) else Precision(error=accuracy, neglected=accuracy)
     levels = problem.h_loc - problem.mu * np.eye(len(problem.h_loc))
-    return AndersonModel(
-        problem.basis.beta,
-        levels,
-        problem.interaction.tensor,
-        bath,
-        precision,
-        problem.team,
-        spin=problem.interaction.spin,
-    )
+    tensor, spin = problem.interaction.tensor, problem.interaction.spin
+    return AndersonModel(problem.basis.beta, levels, tensor, bath, precision, problem.team, spin=spin)
 
 
 def _to_fit(problem: ImpurityProblem) -> tuple[Array, Array, Array | None, bool]:

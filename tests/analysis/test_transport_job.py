@@ -1,8 +1,6 @@
 """Transport in runs, archives, scans, job files, the command and plots, and over several ranks."""
 
 import csv
-import runpy
-import sys
 from dataclasses import replace
 
 import h5py
@@ -12,8 +10,8 @@ import pytest
 import triqs_edf as edf
 from triqs_edf.command import main
 
-from support import EXAMPLES
 from support.cell_models import honeycomb
+from support.examples import example
 from support.mpi_scripts import PRELUDE
 from support.sample_models import hubbard, run
 
@@ -112,8 +110,7 @@ assert abs(shared.correlator.parts).max(axis=(0, 2, 3)).min() > 0
 
 @pytest.mark.filterwarnings("ignore::triqs_edf.EdfWarning")
 def test_the_example_of_sr2ruo4_conducts_far_better_in_its_planes(shared, tmp_path, monkeypatch):
-    monkeypatch.setattr(sys, "argv", ["example", str(shared / "public/wannier90/sr2ruo4_t2g_hr.dat"), "--quick"])
     monkeypatch.chdir(tmp_path)
-    scan = runpy.run_path(str(EXAMPLES / "32_sr2ruo4_resistivity.py"))["scan"]
+    scan = example("32_sr2ruo4_resistivity.py", shared / "public/wannier90/sr2ruo4_t2g_hr.dat", "--quick")["scan"]
     assert 50 < scan["resistivity_xx"][1] < scan["resistivity_xx"][0] < 1000
     assert (scan["resistivity_zz"] > 20 * scan["resistivity_xx"]).all()

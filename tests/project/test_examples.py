@@ -43,7 +43,8 @@ EXPECTED = {
     "30_arpes_and_neutrons.py": ("cuprate_fermi_sheets.png cuprate_neutrons.png", r"hole, 5\d\.\d% of the zone"),
     "31_optical_conductivity.py": ("cuprate_conductivity.png", r"µΩ cm \(the bubble: \d"),
 }
-NEED_DATA = ["32_sr2ruo4_resistivity.py", "33_pnictide.py", "34_nickel_oxide.py"]  # tested with their subject
+# These are tested with their subject.
+NEED_DATA = ["32_sr2ruo4_resistivity.py", "33_pnictide.py", "34_nickel_oxide.py", "35_spin_orbit.py"]
 ABOUT_A_WARNING = {"16_gallery_causality.py": edf.ContinuationWarning, "19_dmft_susceptibility.py": edf.OrderingWarning}
 
 

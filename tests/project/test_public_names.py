@@ -25,8 +25,9 @@ impurity.basis.n impurity.basis.m impurity.basis.tau impurity.basis.boson impuri
 impurity.basis.fermion.evaluate impurity.basis.fermion.to_time impurity.basis.fermion.from_time
 impurity.basis.fermion.total vertex.slice vertex.z lattice.sigma lattice.green lattice.local_green lattice.chi_s
 lattice.chi_c lattice.density lattice.density_matrix lattice.leading_q lattice.correlation_length lattice.solution.info
+lattice.chi_spin model.lattice.with_field model.lattice.with_spin_orbit
 """
-CONTAINERS = "G_iw G_loc_iw Sigma_iw Delta_iw G_wk Sigma_wk chi_s_wq chi_c_wq"
+CONTAINERS = "G_iw G_loc_iw Sigma_iw Delta_iw G_wk Sigma_wk chi_s_wq chi_c_wq chi_spin_wq"
 
 
 def described(name):

@@ -10,6 +10,7 @@ import triqs_edf as edf
 from triqs_edf.model.spin_terms import spin_orbit
 
 from support.dmft_archives import block_gf, dft_input, mesh_points, rotation, write
+from support.examples import example
 from support.sample_models import run, table
 from support.spinor_models import T2G, layer
 
@@ -54,3 +55,10 @@ def test_a_solution_in_any_local_frame_is_read_back(tmp_path, order):
     assert_allclose(extended.lattice.green([0]), result.lattice.green([0]), atol=1e-4)
     assert_allclose(extended.impurity.sigma([0]), result.impurity.sigma([0]), atol=1e-4)
     assert float(re.search(r"give (\S+) electrons", dmft.summary())[1]) == pytest.approx(4, abs=0.02)
+
+
+def test_the_example_of_the_ruthenate_aligns_the_orbit_against_the_spin(shared, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    result = example("35_spin_orbit.py", shared / "public/wannier90/sr2ruo4_t2g_hr.dat", "--quick")["result"]
+    assert result.converged and (tmp_path / "spin_orbit_fermi_surface.png").exists()
+    assert np.trace(result.impurity.density_matrix @ spin_orbit(1, ["xz", "yz", "xy"], 3)).real < -0.05

@@ -54,6 +54,11 @@ def order_of(h_k: Array, source: str) -> Array:
     return tried[int(np.argmin(sizes))]
 
 
+def time_reversal(size: int) -> Array:
+    """Its matrix on so many indices 2a + σ, beside the complex conjugation."""
+    return np.kron(np.eye(size // 2, dtype=complex), [[0, 1], [-1, 0]])
+
+
 def _orders(size: int, source: object, named: bool | str) -> list[Array]:
     if size % 2:
         raise InputError(f"{source} cannot hold spinors: its number of functions, {size}, is odd.")
@@ -67,7 +72,7 @@ def _spin_dependent(h: Array) -> Array:
 
 def _likeliest(each: list[Array], tolerance: float, source: object) -> int:
     """The order in which H is even under time reversal, and else that in which it depends far less on the spin."""
-    flip = np.kron(np.eye(each[0].shape[1] // 2), [[0, 1], [-1, 0]])
+    flip = time_reversal(each[0].shape[1])
     even = [np.abs(flip @ h.conj() @ flip.T - h).max() <= tolerance for h in each]
     sizes = [
         float(np.linalg.norm(_spin_dependent(h))) if kept or not any(even) else np.inf

@@ -129,10 +129,8 @@ def vertex(
         raise InputError(f"orbitals must be four indices from 0 to {size - 1}; got {orbitals!r}.")
     count = max(integer("count", count), 1)
     n = np.arange(-count, count)
-    full, bare = (
-        result.vertex.slice(spin.holding(channel), n, n, m),
-        result.model.interaction.bare[spin.holding(channel)],
-    )
+    full = result.vertex.slice(spin.holding(channel), n, n, m)
+    bare = result.model.interaction.bare[spin.holding(channel)]
     a, b, c, d = orbitals
     values = spin.part_of(channel, full - bare.reshape(full.shape[2:]))[..., a, b, c, d].real
     label = rf"$F_{channel} {'-' if channel == 'c' else '+'} U_{channel}$ at $m$ = {m} ({unit(result)})"

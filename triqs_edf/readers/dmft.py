@@ -269,9 +269,8 @@ def _at_dft_occupations(model: Model, bands: Bands) -> tuple[Model, str]:
 
 def _bands_line(bands: Bands, density: float | None) -> str:
     fewest, most = bands.n_bands.min(), bands.n_bands.max()
-    line = (
-        f"{most}" if fewest == most else f"{fewest} to {most}"
-    ) + f", projected on {bands.n_orbitals} {'spinors' if bands.spinors else 'orbital(s)'}"
+    line = f"{most}" if fewest == most else f"{fewest} to {most}"
+    line += f", projected on {bands.n_orbitals} {'spinors' if bands.spinors else 'orbital(s)'}"
     line += "" if density is None else f", with {density:.6g} electrons"
     return line + (f"; the orbitals overlap by up to {bands.overlap_error:.2g}" if bands.overlap_error > 1e-3 else "")
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from ..base.linalg import Array, dagger
 from ..formats.dmft.content import Content, StoredBands
+from ..formats.spinors import time_reversal
 from ..model.from_mesh import Placed, placed, three_sizes
 from ..model.impurities import UNITARY, nearest_unitary
 from ..model.unfolding import NotUnfolded, unfolded
 from .impurities import atoms_of
-from .spinors import time_reversal
 
 
 def on_their_mesh(

@@ -7,7 +7,7 @@ import numpy as np
 from ..base.linalg import Array, dagger
 from ..errors import InputError
 from ..formats.dmft.content import Content
-from ..formats.dmft.spin_orbit import FLIP
+from ..formats.spinors import time_reversal
 from ..model.impurities import direct_sum, nearest_unitary
 
 MAGNETIC = 0.02  # eV: the exchange field on a shell from which DFT's state counts as ordered
@@ -34,11 +34,6 @@ def on_spinors(content: Content, name: str) -> Content:
         if shell.harmonics is not None
     ]
     return replace(content, bands=bands, shells=tuple(shells))
-
-
-def time_reversal(size: int) -> Array:
-    """Its matrix on so many indices 2a + σ."""
-    return np.kron(np.eye(size // 2), FLIP) + 0j
 
 
 def require_unpolarised(levels: Array, name: str) -> None:

@@ -26,13 +26,12 @@ from ..grids.grid import Grid
 from ..grids.mesh import Mesh
 from ..grids.pairs import Pairs
 from ..model.interactions import Interaction
-from ..model.spin import SPINOR, SU2, Spin, over_channels
+from ..model.spin import SU2, Spin, over_channels
 
 Anderson, Sandwich = AndersonMixer, BetweenLegs  # their released names
 
 __all__ = [
     "COMPLEX",
-    "SPINOR",
     "SU2",
     "Anderson",
     "AndersonMixer",

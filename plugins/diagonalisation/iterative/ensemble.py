@@ -92,11 +92,8 @@ class Ensemble:
         """The trace over all but the first `size` sites. The signs of reordering them cancel between bra and ket."""
         total, sites, own = np.zeros((4**size, 4**size), complex), self._space.sites, 2**size - 1
         for part, span in [(one, piece) for one in self.own for piece in self.spans(one)]:
-            states, spin, weights = (
-                padded(part.states[:, span]),
-                self._space.twice_spin(part.sector),
-                part.probabilities[span],
-            )
+            states, weights = padded(part.states[:, span]), part.probabilities[span]
+            spin = self._space.twice_spin(part.sector)
             for lowered in range(spin + 1):
                 if lowered:
                     states = self.lowered(part, states, lowered)

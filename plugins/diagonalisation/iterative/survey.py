@@ -73,9 +73,8 @@ def _outline(hamiltonian: Hamiltonian, sector: Sector, beta: float) -> Outline:
     block, start = hamiltonian.block(sector), hamiltonian.random_states(sector, lanes_for(hamiltonian.dtype), seed=0)
     # Near the edge the nodes lie π √(E · width) / steps apart, which must be a few T.
     steps = 16 + int(1.5 * np.sqrt(beta * block.width))
-    energies, weights, residuals = (block.single if beta * hamiltonian.rounding < 1e-3 else block).quadrature(
-        start, steps
-    )
+    block = block.single if beta * hamiltonian.rounding < 1e-3 else block
+    energies, weights, residuals = block.quadrature(start, steps)
     top = energies[-1] + residuals[-1] + 0.005 * (energies[-1] - energies[0])
     counts = weights * hamiltonian.space.multiplets(sector)
     true = counts > 1e-6  # rounding brings in levels of a higher spin

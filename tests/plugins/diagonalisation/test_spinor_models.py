@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose
 
 import triqs_edf as edf
 from triqs_edf.base.basis import Basis
-from triqs_edf.toolkit import SPINOR, dagger
+from triqs_edf.model.spin import SPINOR
+from triqs_edf.toolkit import dagger
 from triqs_edf_plugins.diagonalisation import AndersonModel, Bath, Precision, finite_model, fitted_bath
 
 from support.anderson_models import M, N, normal

@@ -1,8 +1,6 @@
 """The vertex `projected` from one bath site for each orbital, and for shells of four and five orbitals."""
 
 import json
-import runpy
-import sys
 
 import numpy as np
 import pytest
@@ -13,8 +11,8 @@ from tables import REFERENCE
 import triqs_edf as edf
 from triqs_edf.loops.job import Job, Settings
 
-from support import EXAMPLES
 from support.cell_models import random_unitary, rotated
+from support.examples import example
 from support.sample_models import hubbard, run, table, two_orbital
 
 pytestmark = pytest.mark.filterwarnings("ignore::triqs_edf.EdfWarning")
@@ -123,12 +121,6 @@ def test_what_is_too_large_is_refused_before_any_work():
             edf.run(model, beta=2, n_k=4, progress=pytest.fail, **how)
 
 
-def example(name, *arguments):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(sys, "argv", [name, *map(str, arguments)])
-        return runpy.run_path(str(EXAMPLES / name))["result"]
-
-
 def test_the_pnictide_s_sigma_gives_the_mu_and_the_occupations_of_cthyb(shared):
     """benchmarks/large_shells.py holds the responses to the same reference, which takes minutes."""
     reference, result = of_cthyb(), from_cthyb(shared, extension=None, progress=False)
@@ -138,12 +130,12 @@ def test_the_pnictide_s_sigma_gives_the_mu_and_the_occupations_of_cthyb(shared):
 
 def test_the_example_of_the_pnictide_runs(shared, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    result = example("33_pnictide.py", shared / "public/wannier90/pnictide_5orb_2d_hr.dat", "--quick")
+    result = example("33_pnictide.py", shared / "public/wannier90/pnictide_5orb_2d_hr.dat", "--quick")["result"]
     assert result.converged and len(list(tmp_path.glob("pnictide_*.png"))) == 3
 
 
 def test_nickel_oxide_needs_only_the_vertex_of_its_half_filled_orbitals(shared, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    result = example("34_nickel_oxide.py", shared / "public/dft_tools/nio_dp_wannier90.h5")
+    result = example("34_nickel_oxide.py", shared / "public/dft_tools/nio_dp_wannier90.h5")["result"]
     assert result.converged and result.vertex.pairs.tolist() == [0, 3, 15, 18]
     assert edf.analysis.occupations(result)[:5] == pytest.approx([1, 2, 2, 1, 2], abs=0.1)

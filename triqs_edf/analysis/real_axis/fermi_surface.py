@@ -71,9 +71,7 @@ def sheets_in_view(result: Result, k3: float) -> list[FermiSheet]:
         static = sigma_on_plane(sigma, np.zeros(1), plane, x, y)[0]
         levels = np.linalg.eigvalsh(bare + (static + dagger(static)) / 2).reshape(GRID, GRID, size) - result.mu
         sheets: list[FermiSheet] = []
-        paired = result.model.lattice.spinors and np.abs(levels[..., 1::2] - levels[..., ::2]).max() < 1e-4 * np.ptp(
-            levels
-        )
+        paired = result.model.lattice.spinors and np.diff(levels)[..., ::2].max() < 1e-4 * np.ptp(levels)
         for band in range(0, size, 1 + paired):
             lines = contour_generator(x, y, levels[..., band].T, line_type="Separate").lines(0.0)
             sheets += [_sheet(result, sigma, plane, band, part) for line in lines for part in _in_view(plane, line)]

@@ -158,10 +158,8 @@ def _checked(result: Result, omega: ArrayLike, momenta: Array | None) -> Array:
 def _amplitudes(result: Result, form_factor: FormFactor | None, q: Array) -> Array:
     """[q, a]."""
     indices = result.model.spin.indices
-    shape, given = (
-        (len(q), result.model.n_orbitals // indices),
-        np.asarray(1.0 if form_factor is None else form_factor(q)),
-    )
+    shape = len(q), result.model.n_orbitals // indices
+    given = np.asarray(1.0 if form_factor is None else form_factor(q))
     if given.shape not in ((), shape[:1], shape) or given.dtype.kind not in "iufc" or not np.isfinite(given).all():
         raise InputError(
             f"form_factor must give finite numbers in the shape {shape[:1]} or {shape}; got {given.shape}."

@@ -70,9 +70,8 @@ class Shell:
     @property
     def name(self) -> str:
         letter = {0: "s ", 1: "p ", 2: "d ", 3: "f ", None: ""}.get(self.angular_momentum, "")
-        return f"{self.n_orbitals} {letter}orbital{'s' * (self.n_orbitals != 1)}" + " with spinors" * (
-            self.spinors is not None
-        )
+        spinors = "" if self.spinors is None else " with spinors"
+        return f"{self.n_orbitals} {letter}orbital{'s' * (self.n_orbitals != 1)}{spinors}"
 
     def turned(self, columns: Array) -> "Shell":
         """With its frame, functions and double counting on these combinations of the solver's orbitals."""

@@ -7,11 +7,9 @@ import numpy as np
 
 from ...base.linalg import Array, dagger
 from ...errors import InputError
-from ..spinors import order_of
+from ..spinors import order_of, time_reversal
 from .content import Shell
 from .harmonics import real_harmonics
-
-FLIP = np.array([[0, 1], [-1, 0]])  # time reversal on the spin, beside the complex conjugation
 
 
 def with_spinors(shell: Shell, transformation: Array | None, levels: Array, reverses: bool, name: str) -> Shell:
@@ -27,7 +25,7 @@ def with_spinors(shell: Shell, transformation: Array | None, levels: Array, reve
     columns = _in_stored_order(transformation @ np.kron(np.eye(2), real_harmonics(shell.size // 4)))
     frame = shell.frame
     if reverses:
-        frame = frame.conj() @ dagger(columns @ np.kron(np.eye(shell.size // 2), FLIP) @ columns.T)
+        frame = frame.conj() @ dagger(columns @ time_reversal(shell.size) @ columns.T)
     return replace(shell, frame=frame, spinors=columns, harmonics=frame @ columns)
 
 

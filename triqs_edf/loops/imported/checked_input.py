@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -94,7 +95,8 @@ def _checked(
     size, spinors = interaction.n_orbitals, interaction.spin.indices == 2
     if spinors and any(given[name] is not None for name in ("chi_c", "chi_s", "g2")):
         raise InputError("chi_c, chi_s and g2 need SU(2) symmetry, and this model has spinors. Leave them out.")
-    sigma = samples_of(given["sigma"], "sigma", beta=beta, n_orbitals=size, spinors=spinors)
+    read = partial(samples_of, n_orbitals=size, spinors=spinors)
+    sigma = read(given["sigma"], "sigma", beta=beta)
     beta = sigma.beta
     width = bandwidth + float(np.abs(interaction.tensor).max()) or 1 / beta
     checks.require_enough_frequencies(sigma, width, "sigma")
@@ -109,11 +111,7 @@ def _checked(
     if names and size > 1:
         raise InputError("chi_c and chi_s can be given for one orbital only.")
     g2 = None if given["g2"] is None else two_particle_data(given["g2"], beta, size)
-    green = (
-        None
-        if given["green"] is None
-        else samples_of(given["green"], "green", beta=beta, n_orbitals=size, spinors=spinors)
-    )
+    green = None if given["green"] is None else read(given["green"], "green", beta=beta)
     chi = {name: bosonic_samples(given[name], name, beta) for name in names}
     return ImportedImpurity(interaction, width, sigma, green, tail, chi, g2, average_spins)
 
