@@ -23,6 +23,7 @@ def test_the_iridate_has_its_density_and_a_half_filled_band_of_j_one_half(shared
     with pytest.raises(edf.InputError, match="spin-orbit coupling, so it needs interaction="):
         edf.read_dmft(path, progress=False)
     dmft = edf.read_dmft(path, interaction=edf.interactions.hubbard(0.0), progress=False)
+    assert "not in the order of its operations" in dmft.summary()
     result = run(dmft.model, 1 / 40, dmft.n_k, solver="ipt", extension=None)
     assert result.density == pytest.approx(11.7, abs=1e-5) and abs(result.mu) < 0.02  # DFT's Fermi level
     first, second = result.impurities  # the frame of the second atom reverses time

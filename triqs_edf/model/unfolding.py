@@ -135,6 +135,8 @@ def _operations(stored: StoredBands, reversals: Sequence[Array]) -> list[_Operat
             for matrix, flag, turns in zip(nearest_unitary(stored.symmetries), stored.time_reversed, own, strict=True)
         ]
         identity = next((each for each in listed if _is_identity(each)), None)
+        if identity is None and stored.time_reversed.any() and own[0] is not None:
+            raise NotUnfolded("its rotations are not in the order of its operations, as with Wien2k's spin-orbit term")
         found += [each for each in listed if each is not identity]
     return found + [
         _Operation(
