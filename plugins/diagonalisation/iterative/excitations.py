@@ -43,13 +43,14 @@ def spectra(ensemble: Ensemble, sets: Sequence[Tensors]) -> list[tuple[Array, Ar
             if hamiltonian.space.size(target := _target(hamiltonian.space, part.sector, tensors)):
                 sources[target].append((number, part))
     found = [[(np.zeros(0), np.zeros((0, one.count, one.count), hamiltonian.dtype))] for one in sets]
-    for target in share_of(team, {target: _cost(ensemble, target, parts) for target, parts in sources.items()}):
+    costs = {target: _cost(ensemble, target, parts) if team.size > 1 else 0 for target, parts in sources.items()}
+    for target in share_of(team, costs):
         parts = sources[target]
         excited = (one for number, part in parts for one in _excited(ensemble, part, number, sets[number], target))
         low, high = ensemble.bounds(target)
         for batch in _batches(excited, lanes_for(hamiltonian.dtype)):
             block = hamiltonian.block(target).single if batch[0].single else hamiltonian.block(target)
-            moments = block.moments(np.stack([one.vectors for one in batch]).swapaxes(0, 1), low, high, batch[0].steps)
+            moments = block.moments([one.vectors for one in batch], low, high, batch[0].steps)
             for one, own in zip(batch, moments, strict=True):
                 nodes, rule = chebyshev_rule(2 * one.steps + 1)  # not those of the batch, which depend on the ranks
                 weights = one.probability * rule @ own[: len(nodes)].reshape(len(nodes), -1)

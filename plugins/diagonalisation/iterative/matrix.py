@@ -29,10 +29,11 @@ def _zeros(rows: int, columns: int, dtype: np.dtype) -> Array:
     return np.ndarray((rows, width), dtype, memory, -memory.ctypes.data % _CACHE_LINE)
 
 
-def padded(vectors: Array, dtype: np.dtype | None = None) -> Array:
-    """A copy as the kernels need it."""
-    copy = _zeros(len(vectors), vectors.shape[1], dtype or vectors.dtype)
-    copy[:, : vectors.shape[1]] = vectors
+def padded(*parts: Array, dtype: np.dtype | None = None) -> Array:
+    """A copy of their columns, side by side, as the kernels need it."""
+    columns = sum(part.shape[1] for part in parts)
+    copy = _zeros(len(parts[0]), columns, dtype or np.result_type(*parts))
+    np.concatenate(parts, axis=1, out=copy[:, :columns])
     return copy
 
 
@@ -56,9 +57,9 @@ class Matrix:
         starts, columns, real, imaginary = self.rows
         return Matrix((starts, columns, real.astype(np.float32), imaginary.astype(np.float32)))
 
-    def _own(self, vectors: Array) -> Array:
+    def _own(self, *parts: Array) -> Array:
         """A `padded` copy in the precision of the matrix."""
-        return padded(vectors, np.result_type(self.rows[2].dtype, "F" if np.iscomplexobj(vectors) else "f"))
+        return padded(*parts, dtype=np.result_type(self.rows[2].dtype, "F" if np.iscomplexobj(parts[0]) else "f"))
 
     def times(self, vectors: Array, factor: float = 1.0, add_to: Array | None = None) -> Array:
         """factor · M vectors, for `padded` vectors."""
@@ -75,10 +76,9 @@ class Matrix:
             part = vectors[:, first : first + width]
             part[:] = self._recur(self._own(part), low, high, dots, _NO_OVERLAPS)[:, : part.shape[1]]
 
-    def moments(self, vectors: Array, low: float, high: float, steps: int) -> Array:
-        """<v_kx|T_n|v_ky> for n ≤ 2 steps as [k, n, x, y], from v[row, k, x]. The interval must hold the spectrum."""
-        rows, count, size = vectors.shape
-        start = self._own(vectors.reshape(rows, -1))
+    def moments(self, vectors: list[Array], low: float, high: float, steps: int) -> Array:
+        """<v_kx|T_n|v_ky> for n ≤ 2 steps as [k, n, x, y], from v[k][row, x]. The interval must hold the spectrum."""
+        start, count, size = self._own(*vectors), len(vectors), vectors[0].shape[1]
         if size == 1:
             products = self._dots(start, low, high, steps).T[:count, :, None, None]
         else:

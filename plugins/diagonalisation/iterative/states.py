@@ -68,7 +68,7 @@ def lowest_states(hamiltonian: Hamiltonian, survey: Survey, sector: Sector, goal
         if energies[-1] <= edge or (wanted[-1] and attempt > 1) or floor <= goal.cut:
             more = _rounded(hamiltonian, sector, 1.3 * size + 1) - size
             fresh = hamiltonian.random_states(sector, more, seed=2 + attempt)[:, :more]
-            vectors, size = padded(np.hstack([states[:, :size], fresh])), size + more
+            vectors, size = padded(states[:, :size], fresh), size + more
             floor, degree, hidden = max(edge, energies[-1]), np.inf, max(hidden, 2.0)
         else:
             vectors, floor = states, energies[-1]

@@ -102,7 +102,7 @@ class TwoParticle:
                 low, high = ensemble.bounds(target)
                 block = ensemble.hamiltonian.block(target)
                 block = block.single if ensemble.is_light(weights, errors)[k] else block
-                moments = block.moments(vectors[:, None], low, high, steps)[0]
+                moments = block.moments([vectors], low, high, steps)[0]
                 nodes, rule = chebyshev_rule(len(moments))
                 gaps, parts = low + (high - low) * nodes - energies[k], {x: part for x, *_, part in inner}
                 self._expand(tables[change], weights[k] * rule, moments, gaps, parts)
