@@ -16,5 +16,4 @@ model = edf.Model(edf.lattices.from_wannier90(files[0]), edf.interactions.kanamo
 how = {"beta": 3, "n_k": 4} if quick else {"beta": 25, "n_k": 16, "preset": "accurate"}
 
 result = edf.run(model, **how, tolerance=1e-4, pairing={"count": 2}, archive="pnictide.h5")
-print(result.summary())
 edf.plots.save(result, names=["susceptibility", "self_energy_path", "fermi_gap"], prefix="pnictide_")

@@ -18,6 +18,5 @@ dmft = edf.read_dmft(sys.argv[1], interaction=interaction)
 # Ni d⁸ and O p⁶ make 14 electrons, whatever the archive says. The double counting is the fully localised one of d⁸.
 model = edf.Model(dmft.model.lattice, interaction, density=14.0, impurities=[range(5)], double_counting=56.5)
 result = edf.run(model, beta=10, n_k=dmft.n_k, preset="accurate", tolerance=1e-4)
-print(result.summary())
 print("occupations", edf.analysis.occupations(result).round(2))
 edf.plots.save(result, names=["susceptibility_path"], prefix="nio_")

@@ -18,7 +18,6 @@ model = edf.Model(lattice, edf.interactions.kanamori(U=2.3, J=0.4), density=4.0)
 how = {"n_k": 4, "solver": "ipt", "extension": None} if quick else {"n_k": 8, "preset": "accurate"}
 
 result = edf.run(model, beta=25, **how, archive="spin_orbit.h5")
-print(result.summary())
 edf.plots.fermi_surface(result).savefig("spin_orbit_fermi_surface.png")
 if not quick:
     edf.plots.energy_map(result, resolution=0.01).savefig("spin_orbit_energy_map.png")

@@ -83,6 +83,12 @@ def exact_dmft(request, tmp_path_factory):
     return lambda name, vertex=False: folder / f"{name}.h5"
 
 
+@pytest.fixture
+def coarse_zone_sums(monkeypatch):
+    """For a test that draws local spectra and reads none of their numbers."""
+    monkeypatch.setattr("triqs_edf.analysis.real_axis.green.SUMMED", (1000, 400))
+
+
 @pytest.fixture(scope="session")
 def launcher():
     """The path of the mpirun that belongs to this Python."""

@@ -9,7 +9,7 @@ import triqs_edf as edf
 from triqs_edf.contract.registry import plugin_class
 from triqs_edf.interactions import hubbard
 from triqs_edf.lattices import emery, square
-from triqs_edf.loops import outer_loop
+from triqs_edf.loops import dmft, outer_loop
 
 pytestmark = pytest.mark.filterwarnings("ignore::triqs_edf.errors.EdfWarning")
 DOPED = edf.Model(square(tp=-0.2), hubbard(4.0), density=0.85)
@@ -59,8 +59,8 @@ def test_a_run_that_is_stopped_after_every_iteration(tmp_path, model, job):
 
 
 def test_the_search_for_mu_in_a_doped_mott_insulator(tmp_path, monkeypatch):
-    tried, search = [], edf.loops.dmft.MuSearch.next
-    monkeypatch.setattr(edf.loops.dmft.MuSearch, "next", lambda *given: tried.append(1) or search(*given))
+    tried, search = [], dmft.MuSearch.next
+    monkeypatch.setattr(dmft.MuSearch, "next", lambda *given: tried.append(1) or search(*given))
     model = edf.Model(square(tp=-0.3), hubbard(12.0), density=0.999)
     job = SMALL | {"beta": 20, "solver": edf.plugin("ed", bath_sites=2), "extension": None}
     whole = edf.run(model, **job)

@@ -163,7 +163,7 @@ def entries(figure):
     return [text.get_text() for text in figure.axes[0].get_legend().get_texts()]
 
 
-def test_only_a_square_lattice_of_one_site_has_a_node(honeycomb):
+def test_only_a_square_lattice_of_one_site_has_a_node(honeycomb, coarse_zone_sums):
     assert entries(plots.self_energy(honeycomb)) == ["Γ", "M", "K", "impurity"]
     emery = solve(edf.Model(lattices.emery(), U, density=5.0, impurities=[[0]], double_counting=1.0), 4)
     assert entries(plots.self_energy(emery)) == ["antinode (π, 0)", "node (π/2, π/2)", "impurity, orbital 0"]

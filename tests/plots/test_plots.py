@@ -75,7 +75,7 @@ def test_alpha_s_finds_what_was_varied_and_keeps_bad_points_off_the_line(tmp_pat
     assert plots.save(results, tmp_path) == [tmp_path / "alpha_s.png"]
 
 
-def test_save_writes_all_that_applies_to_a_loaded_result(tmp_path):
+def test_save_writes_all_that_applies_to_a_loaded_result(tmp_path, coarse_zone_sums):
     solve(edf.lattices.cubic(), n_k=4, temperature=0.8, extension=None).save(tmp_path / "run.h5")
     written = plots.save(edf.load(tmp_path / "run.h5"), tmp_path / "new", prefix="a_", format="svg")
     names = ["fermi_surface", "spectrum", "bands", "self_energy", "convergence"]

@@ -70,8 +70,9 @@ def test_every_example_is_listed():
 
 @pytest.mark.filterwarnings("error::triqs_edf.EdfWarning")
 @pytest.mark.parametrize("name", EXPECTED)
-def test_example(name, capsys):
+def test_example(name, capsys, request):
     if name.endswith(".toml"):
+        request.getfixturevalue("coarse_zone_sums")
         for category in edf.FiniteSizeWarning, edf.ContinuationWarning:  # of the small mesh that this test gives it
             warnings.simplefilter("ignore", category)
         run_job(name)

@@ -128,7 +128,7 @@ def real_self_energy(
         np.einsum("zkaa->akz", values if points else values[:, None]) for values in (found.values, found(0.0, found.k))
     )
     ax = axes_for(result, ax)
-    for colour, (a, words) in enumerate(distinct(result, curves - at_zero.real, most=4).items()):
+    for colour, (a, words) in enumerate(distinct(result, curves - at_zero.real, most=5).items()):
         for i, name in enumerate(points or [""]):
             own: dict[str, Any] = {"color": f"C{colour}", "linestyle": LINE_STYLES[i % len(LINE_STYLES)]}
             im, re = (", ".join(filter(None, [part, legend_entry(name), words])) for part in ("Im", "Re"))

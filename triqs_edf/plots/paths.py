@@ -21,7 +21,7 @@ def self_energy_path(
 ) -> Figure:
     """Plot Im Σ_aa(k, iω_n) of `result` at the index `n`, and its real part less the average over the zone.
 
-    `path` is a `k_path` or its corners, such as "G X M G". Orbitals with the same Σ share a colour, and the first four
+    `path` is a `k_path` or its corners, such as "G X M G". Orbitals with the same Σ share a colour, and the first five
     sets are shown. The largest |Σ_ab| between two orbitals is dotted. It returns the Figure, a new one or that of `ax`.
     """
     path = as_path(result, path)
@@ -29,7 +29,7 @@ def self_energy_path(
     size = sigma.shape[-1]
     average = result.lattice.sigma([n]).reshape(-1, size, size).mean(axis=0)
     ax = axes_for(result, ax)
-    for colour, (a, name) in enumerate(distinct(result, np.einsum("kaa->ak", sigma), most=4).items()):
+    for colour, (a, name) in enumerate(distinct(result, np.einsum("kaa->ak", sigma), most=5).items()):
         ax.plot(path.distance, sigma[:, a, a].imag, color=f"C{colour}", label=", ".join(filter(None, ["Im", name])))
         label = None if colour else "Re, less its average"
         ax.plot(path.distance, (sigma[:, a, a] - average[a, a]).real, "--", color=f"C{colour}", label=label)
