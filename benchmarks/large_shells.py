@@ -75,11 +75,16 @@ def beside_cthyb(result, reference):
     green = result.impurity.green(range(-20000, 20000))
     local = -np.einsum("nab,nba", green, green) / result.beta
     local -= np.einsum("aabb", result.vertex.local_sums("s", np.zeros(1, int)).twice.reshape(4 * [5]))
+    own, share = response[3] @ (mu - np.array(reference["shift"])), reference["doping"] / 5
     return {
         "local χ_s": (reference["chi_local"], local.real),
         "uniform χ_s": (reference["chi_uniform_of_the_lattice"], spin[0, 0]),
         "change of μ": (reference["change_of_mu"], mu),
-        "change of n_xy": (reference["change_of_occupations"][3], response[3] @ (mu - np.array(reference["shift"]))),
+        "change of n_xy": (reference["change_of_occupations"][3], own),
+        "that, less a fifth of the doping": (
+            np.subtract(reference["change_of_occupations"][3], [share, 0]),
+            own - share,
+        ),
     }
 
 

@@ -34,7 +34,7 @@ def one_site(solution: ImpuritySolution, left: dict[str, float]) -> list[str]:
     if solution.problem.interaction.on_orbitals.n_orbitals == 1 or _demand(solution) > TWO_SITES:
         return [
             "One bath site for each orbital gives the vertex 'projected' only roughly here: the nonlocal self-energy "
-            "may be off by half, and χ by a fifth. Use more bath_sites if the shell allows them."
+            "may be off by half, and χ by a quarter. Use more bath_sites if the shell allows them."
         ]
     return []
 
