@@ -43,7 +43,7 @@ CHARGE_LEADS = (
     "The paper's parquet equations overrate that channel where U > 5J; equations='matrix' does not."
 )
 JUMPED = (
-    "The solution that cooling leads to ends above this temperature, and the dual loop has settled on another. "
+    "The dual loop stalled on its way to the solution that cooling leads to, and may have settled on another. "
     "This happens where Σ is far from causal, and depends on the mesh and the bath. Compare with other n_k."
 )
 
