@@ -47,9 +47,12 @@ def test_a_lattice_that_names_both_spins_keeps_one(names, hoppings):
     np.testing.assert_allclose(lattice.hamiltonian([0, 0]), -4 * np.diag([1, 0.5][: len(names) // 2]))
 
 
-def test_named_spins_that_differ_are_refused():
-    with pytest.raises(edf.InputError, match="two spins of the TBLattice are mixed or differ"):
-        edf.Model(square(np.eye(2), ["up", "do"], np.diag([0.1, -0.1])), U, density=1.0)
+def test_named_spins_that_differ_are_spinors():
+    lattice = edf.Model(square(np.eye(2), ["do", "up"], np.diag([0.1, -0.1])), U, density=1.0).lattice
+    assert lattice.spinors
+    np.testing.assert_allclose(
+        lattice.hamiltonian([0.3, 1]), edf.lattices.square().with_field(0.1).hamiltonian([0.3, 1])
+    )
 
 
 @pytest.mark.parametrize("interaction", [U, edf.interactions.kanamori(3.0, 0.5), hubbard_on(0, 1)])
