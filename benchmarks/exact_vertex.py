@@ -92,14 +92,14 @@ class Anderson:
 
     def _ordered(self, operators: list[Operator], frequencies: _Frequencies) -> Array:
         """One ordering. The middle resolvent is bosonic, and degenerate levels give it a term of their own at 0."""
-        total = np.zeros(frequencies.shape, complex)
+        total, sums = np.zeros(frequencies.shape, complex), {}
         for weights, gaps, (first, second, third, fourth) in self._loops(operators):
             early, late = 1 / (frequencies.first + gaps[0]), 1 / (frequencies.last + gaps[2])
             first = weights[:, None] * first
             left, right = _through(early * first, second), _through(late * fourth.T, third.T)
             gap = gaps[1].ravel()
             flat = np.abs(gap) < 1e-7
-            for middle, points, rows, columns, where in frequencies.groups:
+            for middle, _, rows, columns, _ in frequencies.groups:
                 denominator = middle + gap if middle else np.where(flat, np.inf, gap)
                 values = (left[rows] * (1 / denominator)) @ right[columns].T
                 if not middle and flat.any():
@@ -107,7 +107,9 @@ class Anderson:
                     right_slope = _through(late[columns] ** 2 * fourth.T, third.T)[:, flat]
                     ends = left[rows][:, flat], right[columns][:, flat]
                     values -= ((self.beta * ends[0] + left_slope) @ ends[1].T + ends[0] @ right_slope.T) / 2
-                total[points] += values[where]
+                sums[middle] = sums.get(middle, 0) + values
+        for middle, points, _, _, where in frequencies.groups if sums else ():
+            total[points] = sums[middle][where]
         return total
 
     def _loops(self, operators: list[Operator]) -> Iterator[tuple[Array, list[Array], list[Array]]]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -11,6 +12,8 @@ from triqs_edf.toolkit import Array
 
 from .imaginary_time import time_grid
 from .multiplets import Operator
+
+_DENSE = 1e6  # multiplications
 
 
 @dataclass(frozen=True)
@@ -100,19 +103,34 @@ class Spectrum:
 
     def _between_blocks(self, operators: Sequence[Operator]) -> Iterator[tuple[_Block, _Block, Array, Operator]]:
         """Each pair of blocks that matters, the operators that join it, and their stacked matrices."""
-        entries = sparse.vstack(operators, "csr").tocoo()
+        stacked = sparse.vstack(operators, "csr")
+        stacked.sum_duplicates()
+        entries = stacked.tocoo()
         which, row = np.divmod(entries.row, self._label.size)
         pair = self._label[row].astype(np.int64) * len(self._blocks) + self._label[entries.col]
-        order = np.argsort(pair, kind="stable")
-        keys, starts = np.unique(pair[order], return_index=True)
-        for key, group in zip(keys, np.split(order, starts)[1:], strict=True):
-            left, right = (self._blocks[k] for k in divmod(key, len(self._blocks)))
+        order = np.argsort(pair, kind="stable")  # within a pair, the entries stay in the order of their operators
+        pair, which, values = pair[order], which[order], entries.data[order]
+        rows, columns = self._position[row[order]], self._position[entries.col[order]]
+        begins = np.diff(pair * len(operators) + which, prepend=-1) != 0
+        slots = np.cumsum(begins)
+        for start, end in pairwise(np.flatnonzero(np.diff(pair, prepend=-1, append=-1))):
+            left, right = (self._blocks[k] for k in divmod(pair[start], len(self._blocks)))
             if left.occupied or right.occupied:
-                present, slot = np.unique(which[group], return_inverse=True)
-                height, width = len(left.vectors), len(right.vectors)
-                where = slot * height + self._position[row[group]], self._position[entries.col[group]]
-                shape = len(present) * height, width
-                yield left, right, present, sparse.coo_matrix((entries.data[group], where), shape)
+                own, height, width = slice(start, end), len(left.vectors), len(right.vectors)
+                present, where = (
+                    which[own][begins[own]],
+                    ((slots[own] - slots[start]) * height + rows[own], columns[own]),
+                )
+                yield left, right, present, _matrix(values[own], where, (len(present) * height, width))
+
+
+def _matrix(values: Array, where: tuple[Array, Array], shape: tuple[int, int]) -> Operator:
+    """A small one is dense, since it takes longer to build a sparse one than to multiply."""
+    if shape[0] * shape[1] ** 2 > _DENSE:
+        return sparse.coo_matrix((values, where), shape)
+    dense = np.zeros(shape, values.dtype)
+    dense[where] = values
+    return dense
 
 
 def _weighted_sum(products: Array, rows: Array, columns: Array) -> Array:

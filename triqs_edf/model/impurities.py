@@ -171,5 +171,5 @@ def turned(values: Array, rotation: Array, legs: str = "+-") -> Array:
     The default is R X R†. An interaction has "++--", and a susceptibility or a vertex "+--+".
     """
     for leg in legs[::-1]:  # each pass turns the last axis, and puts it before the others
-        values = np.moveaxis(values @ (rotation.T if leg == "+" else dagger(rotation)), -1, -len(legs))
+        values = np.moveaxis(np.tensordot(values, rotation if leg == "+" else rotation.conj(), (-1, 1)), -1, -len(legs))
     return values

@@ -11,7 +11,6 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 
 from triqs_edf import ImpuritySolution, InputError, LatticeProblem, LatticeSolution, LawWarning
 from triqs_edf.toolkit import Array, FormFactorLadder, FormFactorVertex, LocalSums, adjoint, bubble, dagger
@@ -127,6 +126,8 @@ def solve_with_sum_rule(
 
 
 def _step_at_fixed_green(excess: Callable[[float], float], largest: float) -> float:
+    from scipy.optimize import brentq  # a slow import, which few runs need
+
     low, high = -0.9 / largest, 1000 / largest
     return low if excess(low) < 0 else high if excess(high) > 0 else float(brentq(excess, low, high, xtol=1e-14))
 
