@@ -62,12 +62,16 @@ $(DOC_READY): $(READY)
 	touch $@
 
 # tprf takes cthyb's place in the second environment: conda-forge does not always build the two for one Python.
-.conda/%/.installed: environment.yml pyproject.toml setup.py
+.PRECIOUS: .conda/%/.created
+.conda/%/.created: environment.yml
 	@test -n "$(CONDA)" || { echo "TRIQS comes from conda-forge, and none of micromamba, mamba and conda is on the PATH."; \
 	  echo "Get one, for example from https://conda-forge.org/download, or name yours: make CONDA=/path/to/conda ..."; exit 1; }
 	rm -rf .conda/$* && mkdir -p .conda
 	sed 's/triqs_cthyb/triqs_$*/' environment.yml > .conda/$*.yml
 	CONDA_ALWAYS_YES=true MAMBA_ALWAYS_YES=true $(CONDA) env create --quiet --prefix "$(CURDIR)/.conda/$*" --file .conda/$*.yml
+	touch $@
+
+.conda/%/.installed: .conda/%/.created pyproject.toml setup.py
 	$(call in_conda,$*) $(PIP) --editable ".[test]"
 	$(call in_conda,$*) $(PIP) --no-deps "triqs_hubbardI>=3.3,<4"
 	touch $@

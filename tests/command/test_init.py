@@ -25,7 +25,7 @@ def shrink():
 
 
 @pytest.mark.parametrize("kind", TEMPLATES)
-def test_each_job_runs_with_the_commands_in_its_comment(kind):
+def test_each_job_runs_with_the_commands_in_its_comment(kind, coarse_zone_sums):
     assert main(["init", kind, "mine.toml"]) == 0
     commands = re.findall(r"(?m)^#   triqs-edf (.*)", Path("mine.toml").read_text("utf-8"))
     assert "run mine.toml" in commands

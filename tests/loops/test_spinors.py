@@ -250,7 +250,7 @@ def test_kramers_partners_are_one_sheet_of_the_fermi_surface(field, bands):
     assert [sheet.band for sheet in analysis.fermi_sheets(result)] == bands
 
 
-def test_the_pictures_name_the_spins(lopsided):
+def test_the_pictures_name_the_spins(lopsided, coarse_zone_sums):
     labels = [text.get_text() for text in edf.plots.spectrum(lopsided).axes[0].get_legend().get_texts()]
     assert labels[:2] == ["lattice, orbital 0 ↑", "lattice, orbital 0 ↓"]
     assert edf.plots.vertex(lopsided, "s").axes

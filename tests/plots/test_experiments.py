@@ -36,7 +36,7 @@ def test_the_numbers_of_curves_and_of_dots(doped):
     assert rates.max() == pytest.approx(analysis.fermi_sheets(doped)[0].scattering_rate.max(), rel=0.01)
 
 
-def test_every_plot_has_numbers(tmp_path):
+def test_every_plot_has_numbers(tmp_path, coarse_zone_sums):
     result = run(hubbard(3.0, 0.85), pairing=True)
     written = plots.save(result, tmp_path, format="csv")
     assert len(written) == len(plots.NAMES) - 8  # those of scans, of neutrons and of transport

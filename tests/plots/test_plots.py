@@ -52,7 +52,7 @@ def test_free_spectra_lie_on_the_thin_bands():
     assert [label.get_text() for label in figure.axes[0].get_xticklabels()] == ["Γ", "X", "M"]
 
 
-def test_axes_carry_the_lattice_s_unit(result):
+def test_axes_carry_the_lattice_s_unit(result, coarse_zone_sums):
     ax = plots.spectrum(result, window=(-1, 2)).axes[0]
     assert (ax.get_xlabel(), ax.get_ylabel(), ax.get_xlim()) == (r"$\omega$ (eV)", r"$A(\omega)$ (1/eV)", (-1, 2))
     assert "4642 K" in ax.get_title()

@@ -86,7 +86,7 @@ def test_example(name, capsys, request):
 
 
 @pytest.mark.filterwarnings("ignore::triqs_edf.EdfWarning")
-def test_the_first_example_can_run_twice():
+def test_the_first_example_can_run_twice(coarse_zone_sums):
     for _ in range(2):
         result = runpy.run_path(str(EXAMPLES / "01_pseudogap.py"))["result"]
     assert edf.load("pseudogap.h5").alpha_s == result.alpha_s

@@ -312,7 +312,8 @@ def test_a_t2g_shell_from_its_wannier90_file_on_two_ranks(mpirun, tmp_path):
     found = edf.load(tmp_path / "t2g_cthyb.h5")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", edf.DataWarning)  # the bath is small
-        exact = edf.run(found.model, beta=found.beta, n_k=found.n_k, solver="ed", tolerance=1e-3, progress=False)
+        solver = edf.plugin("ed", bath_sites=1)  # so hot that two sites change Σ by only 0.02
+        exact = edf.run(found.model, beta=found.beta, n_k=found.n_k, solver=solver, tolerance=1e-3, progress=False)
     assert found.converged and abs(found.impurity.density - 1) < 0.01
     np.testing.assert_allclose(found.impurity.sigma([0]), exact.impurity.sigma([0]), atol=0.1)
     assert found.alpha_s == pytest.approx(exact.alpha_s, abs=0.05)
