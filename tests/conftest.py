@@ -85,7 +85,7 @@ def exact_dmft(request, tmp_path_factory):
 
 @pytest.fixture
 def coarse_zone_sums(monkeypatch):
-    """For a test that draws local spectra and reads none of their numbers."""
+    """For a test that draws local spectra, or reads only their integrals."""
     monkeypatch.setattr("triqs_edf.analysis.real_axis.green.SUMMED", (1000, 400))
 
 

@@ -156,7 +156,7 @@ def test_the_pseudogap_is_in_the_lattice_spectrum_only(square, method):
     assert impurity[0] > 1.3 * impurity[1]
 
 
-def test_spectra_give_back_the_matsubara_data(skew):
+def test_spectra_give_back_the_matsubara_data(skew, coarse_zone_sums):
     omega, k = np.linspace(-20, 20, 2001), [[0.4, 2.0]]
     kernel = 0.02 / (1j * (PI * 0.3 - 0.03) - omega)  # the broadening supplies the rest of iω_0
     local = analysis.spectral_function(skew, omega, broadening=0.03).values

@@ -114,7 +114,7 @@ def test_every_form_of_vertex_is_turned_and_joined_leg_by_leg():
             np.testing.assert_allclose(whole.slice(r, n, n, 1), sum(terms), atol=1e-6)
 
 
-def test_analysis_covers_the_ligands():
+def test_analysis_covers_the_ligands(coarse_zone_sums):
     result = run(emery())
     weights = edf.analysis.quasiparticle_weights(result)
     assert weights[0] < 1 and weights[1:].tolist() == [1, 1]

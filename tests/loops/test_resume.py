@@ -65,7 +65,7 @@ def test_the_search_for_mu_in_a_doped_mott_insulator(tmp_path, monkeypatch):
     job = SMALL | {"beta": 20, "solver": edf.plugin("ed", bath_sites=2), "extension": None}
     whole = edf.run(model, **job)
     assert len(tried) > 1
-    assert_same_steps(in_pieces(model, tmp_path / "run.h5", job, max_iterations=7), whole)
+    assert_same_steps(in_pieces(model, tmp_path / "run.h5", job, max_iterations=17), whole)
 
 
 def test_max_iterations_cuts_the_dmft_loop_and_then_the_extension(tmp_path):

@@ -52,7 +52,7 @@ def test_nmr_over_the_temperature(doped):
     np.testing.assert_allclose(rows[:, 2], [*4 * wanted[:, 1], *2 * wanted[:, 0]], rtol=1e-5)
 
 
-def test_the_command_hands_each_plot_its_flags(doped, tmp_path, capsys):
+def test_the_command_hands_each_plot_its_flags(doped, tmp_path, capsys, coarse_zone_sums):
     doped.save(archive := tmp_path / "run.h5")
     names = "photoemission", "energy_map", "dynamic_susceptibility"
     flags = [

@@ -124,7 +124,7 @@ def test_the_bands_of_a_bilayer_are_drawn_with_opposite_signs():
 def test_the_example_jobs_draw_their_pictures(name, picture, tmp_path, monkeypatch):
     """On a small mesh, at one or two warm points, and with the quickest solver."""
     text = (EXAMPLES / f"{name}.toml").read_text("utf-8")
-    quick = {r"n_k = \d+": "n_k = 4", '"ed"': '"ipt"', '"projected"': '"s2f"', "kelvin = 290": "kelvin = 2000"}
+    quick = {r"n_k = \d+": "n_k = 4", '"accurate"': '"fast"', "kelvin = 290": "kelvin = 2000"}
     quick |= {r"temperature = \[.*": "temperature = [0.5, 0.4]", r"density = \[.*": "density = [0.8, 0.9]"}
     for pattern, small in (quick | {r"bath_sites = \d": ""}).items():
         text = re.sub(pattern, small, text)

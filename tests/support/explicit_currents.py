@@ -3,6 +3,8 @@
 G̃ is a matrix over frequencies, to which the two fields add elements beside the diagonal. Nothing is expanded by hand.
 """
 
+from functools import cache
+
 import numpy as np
 
 from triqs_edf.toolkit import dual_lines
@@ -40,6 +42,10 @@ def from_the_functional(result, m, direction, size=14, last=10, step=1e-3):
         return legs[left - 1][p][rows] @ middle @ legs[right - 1][q][rows + shift]
 
     def functional(*fields):
+        @cache
+        def in_space(fourier, left, p, right, q, offset, shift):
+            return fourier(line(left, p, right, q, inner + offset, shift, fields), axes=(1, 2))
+
         states = (len(bosons), vertex.n_factors, orbitals, orbitals)
         chi0, shifts = np.zeros((*shape, *states, *states), complex), {0, m, -m}
         for (row, nu), first, second in ((x, y, z) for x in enumerate(bosons) for y in shifts for z in shifts):
@@ -47,8 +53,8 @@ def from_the_functional(result, m, direction, size=14, last=10, step=1e-3):
                 continue
             for i, p, q in vertex.terms:
                 for j, r, s in vertex.terms:
-                    a = np.fft.ifft2(line(3, p, 1, r, inner, first, fields), axes=(1, 2))
-                    b = np.fft.fft2(line(2, s, 4, q, inner + nu - second, second, fields), axes=(1, 2))
+                    a = in_space(np.fft.ifft2, 3, p, 1, r, 0, first)
+                    b = in_space(np.fft.fft2, 2, s, 4, q, nu - second, second)
                     chi0[:, :, row, i, :, :, column, j] -= T * np.einsum("wxyac,wxydb->xyabcd", a, b)
         chi0, total = np.fft.ifft2(chi0, axes=(0, 1)).reshape(-1, *[np.prod(states)] * 2), 0
         for channel, weight in ("c", 0.25), ("s", 0.75):

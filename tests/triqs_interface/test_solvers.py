@@ -94,7 +94,8 @@ def test_the_measured_two_particle_function_gives_the_ladder_of_the_exact_vertex
     options = {"beta": 5.0, "n_k": 16, "vertex": "measured", "extension": "ladder_df", "progress": False}
     expected = edf.extend(HUBBARD, sigma=exact["Sigma"], g2={key: exact[key] for key in ("F_c", "F_s")}, **options)
     start = edf.run(HUBBARD, beta=5.0, n_k=16, solver="ed", extension=None, progress=False)
-    result = edf.run(HUBBARD, solver=cthyb(15_000, g2_n_bosonic=4, g2_n_fermionic=8), start=start, **options)
+    solver = cthyb(15_000, length_cycle=20, g2_n_bosonic=4, g2_n_fermionic=8)
+    result = edf.run(HUBBARD, solver=solver, start=start, **options)
     assert result.converged and result.alpha_s == pytest.approx(expected.alpha_s, abs=0.04)
 
 

@@ -44,8 +44,8 @@ def write(group: h5py.Group, key: str, value: Any) -> None:
             inner.attrs["Format"] = value.format
         write_all(inner, value.members)
     elif isinstance(value, np.ndarray) and value.dtype.kind == "c":
-        group[key] = np.ascontiguousarray(value, complex).view(float).reshape(*value.shape, 2)
-        group[key].attrs["__complex__"] = "1"
+        pairs = np.ascontiguousarray(value, complex).view(float).reshape(*value.shape, 2)
+        group.create_dataset(key, data=pairs).attrs["__complex__"] = "1"
     elif value is not None:
         group[key] = value
 

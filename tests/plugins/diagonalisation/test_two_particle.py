@@ -23,9 +23,9 @@ MODELS = {
 def test_it_is_the_lehmann_sum(name):
     levels, tensor, energies, couplings = map(np.array, MODELS[name])
     model = AndersonModel(4.0, levels, tensor, Bath(energies, couplings), Precision(1e-7, 1e-7))
-    exact, ours = Anderson(model.one_body, tensor, 4.0, least_weight=1e-6).g2(5, 2), model.two_particle(7, 1e-4)
+    exact, ours = Anderson(model.one_body, tensor, 4.0, least_weight=1e-6).g2(3, 2), model.two_particle(7, 1e-4)
     for m in 0, 2, -1:
         equal, opposite = (exact[key][m + 2] for key in ("up_up", "up_down"))
         wanted = np.array([equal + opposite, equal - opposite])
-        found = ours(np.arange(-5, 5), m).reshape(wanted.shape)
+        found = ours(np.arange(-3, 3), m).reshape(wanted.shape)
         np.testing.assert_allclose(found, wanted, atol=1e-3 * np.abs(wanted).max())

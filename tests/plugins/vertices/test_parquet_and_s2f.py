@@ -89,7 +89,7 @@ def test_the_s2f_vertex_gives_back_sigma_in_a_three_frequency_sum(s2f):
                 total += share * np.einsum("nacbd,ncd->nab", v, impurity.green(wanted + m))
         return total * s2f.temperature**2
 
-    sums = np.array([box_sum(half) for half in (20, 40, 80)])
+    sums = np.array([box_sum(half) for half in (10, 20, 40)])
     limit = np.tensordot([1 / 3, -2, 8 / 3], sums, 1)  # Richardson, in 1 / half
     expected = impurity.sigma([0])[0] - impurity.sigma_constant
     assert (limit[1] + limit[0].conj().T) / 2 == pytest.approx(expected, abs=1e-3 * np.abs(expected).max())

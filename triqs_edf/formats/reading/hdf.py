@@ -125,7 +125,8 @@ def in_order(names: Iterable[str]) -> list[str]:
 
 def tag(node: Node) -> str:
     """The type that TRIQS recorded for this object, or an empty string."""
-    return text(node.attrs.get("Format", node.attrs.get("TRIQS_HDF5_data_scheme", "")))
+    attributes = node.attrs
+    return next((text(attributes[key]) for key in ("Format", "TRIQS_HDF5_data_scheme") if key in attributes), "")
 
 
 def text(value: object) -> str:
@@ -135,10 +136,11 @@ def text(value: object) -> str:
 
 def array(dataset: h5py.Dataset, allowance: Allowance | None = None) -> Array:
     """The content of a dataset. TRIQS stores a complex number as a last axis of length two."""
-    item = 64 if dataset.dtype.kind == "O" else max(dataset.dtype.itemsize, 8)  # as it will be held, or computed with
+    stored = dataset.dtype
+    item = 64 if stored.kind == "O" else max(stored.itemsize, 8)  # as it will be held, or computed with
     (allowance or Allowance(dataset)).take(item * prod(dataset.shape), dataset)
     values = np.asarray(dataset[()])
-    if "__complex__" in dataset.attrs and values.dtype.kind == "f":
+    if values.dtype.kind == "f" and "__complex__" in dataset.attrs:
         if values.shape[-1:] != (2,):
             raise ValueError(f"{dataset.name} is marked complex but has shape {values.shape}")
         return np.ascontiguousarray(values, dtype=float).view(complex)[..., 0]
