@@ -9,8 +9,8 @@ from scipy.interpolate import AAA
 from ..base.linalg import Array
 
 # Tighter than the frequency basis: its error is itself analytic, and a looser fit misses a pseudogap.
-# Looser than the rounding: a fit to the last digits changes with the processor.
-_TOLERANCES = np.geomspace(1e-10, 1e-13, 5)
+# Looser than the rounding of a run, some 5e-14: a fit to the last digits changes with the processor.
+_TOLERANCES = np.geomspace(1e-10, 1e-12, 5)
 _ALWAYS_KEPT = 8  # the lowest frequencies hold nearly all the information
 _MAX_TERMS = 24
 _STRAY_WEIGHT = 1e-3
